@@ -1,0 +1,1 @@
+"""Quantum many-body systems at finite density, by Euclidean–Hamiltonian reduction."""

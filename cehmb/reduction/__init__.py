@@ -1,0 +1,1 @@
+"""Reduced models: how they are formed, and what follows from them."""

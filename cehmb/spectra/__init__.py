@@ -1,0 +1,1 @@
+"""Low-lying states of many-body Hamiltonians."""

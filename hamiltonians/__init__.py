@@ -1,0 +1,1 @@
+"""Symbolic Hamiltonians, their symmetries and their matrices."""
