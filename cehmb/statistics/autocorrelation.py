@@ -1,0 +1,123 @@
+"""The error of a mean over correlated chains, by summing their autocorrelation function.
+
+This is the Γ method with automatic windowing of U. Wolff, Comput. Phys. Commun. 156, 143 (2004).
+Functions here take *deviations*: one array per chain, shaped (samples, columns), less the mean of
+all chains together, so that a chain stuck away from the others shows as a long correlation.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cehmb.statistics.estimate import DISAGREEMENT, TOO_SHORT, Estimate
+
+WINDOW_FACTOR = 2.0
+"""Wolff's S: the slowest mode is taken to decay this many times more slowly than τ suggests."""
+
+FEWEST_INDEPENDENT = 30
+"""A run with fewer independent samples than this underestimates τ too often."""
+
+LARGEST_R_HAT = 1.1
+SUSPICIOUS = 1e-2
+"""Chains whose scatter is less likely than this take their error from that scatter."""
+
+SIGNIFICANT = 1e-4
+"""And below this they are said to disagree."""
+
+ROUND_OFF = 1e-12
+
+
+def analyse(value: np.ndarray, deviations: Sequence[np.ndarray]) -> Estimate:
+    """The estimate whose first-order fluctuation is the mean of `deviations`.
+
+    Each chain's deviations are shaped (samples, *value.shape).
+    """
+    chains = [chain.reshape(len(chain), value.size) for chain in deviations]
+    total = sum(map(len, chains))
+    centre = sum(chain.sum(axis=0) for chain in chains) / total
+    chains = [chain - centre for chain in chains]
+    naive = np.sum([_squares(chain) for chain in chains], axis=0) / (total * (total - 1))
+    varies = total * naive > (ROUND_OFF * np.abs(value.ravel())) ** 2
+
+    variance = _windowed_variance(chains)
+    scatter, chance = _between_chains(chains, variance)
+    variance = np.where(chance < SUSPICIOUS, scatter, variance)
+    tau = np.where(varies, 0.5 * _quotient(variance, naive), 0.5)
+    r_hat, split_chance = _split_r_hat(chains)
+    r_hat = np.where(varies, r_hat, 1.0)
+
+    warning = np.full(value.size, "", dtype=object)
+    drifts = (r_hat > LARGEST_R_HAT) & (split_chance < SIGNIFICANT)
+    warning[varies & (drifts | (chance < SIGNIFICANT))] = DISAGREEMENT
+    warning[varies & (total < 2 * tau * FEWEST_INDEPENDENT)] = TOO_SHORT
+    fields = (value, np.sqrt(variance), tau, r_hat, warning)
+    return Estimate(*(field.reshape(value.shape)[()] for field in fields))
+
+
+def _squares(chain: np.ndarray) -> np.ndarray:
+    return np.einsum("sc,sc->c", chain.conj(), chain).real
+
+
+def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """top / bottom, or zero where a series is constant."""
+    return np.divide(top, bottom, out=np.zeros(np.shape(top)), where=bottom > 0)
+
+
+def _lag_sums(chains: Sequence[np.ndarray], lags: int) -> np.ndarray:
+    """Re Σ_i d_i* d_{i+t} for t < lags, within each chain, summed over chains."""
+    longest = max(map(len, chains))
+    size = 1 << (longest + lags - 1).bit_length()
+    parts = [np.real, np.imag] if any(map(np.iscomplexobj, chains)) else [np.real]
+    power = sum(np.abs(np.fft.rfft(part(c.T), size)) ** 2 for c in chains for part in parts)
+    return np.fft.irfft(power, size)[:, :lags].T
+
+
+def _windowed_variance(chains: Sequence[np.ndarray]) -> np.ndarray:
+    """Σ d_i d_j / N² over pairs at most W apart, where W balances truncation against noise."""
+    lengths = np.array([len(chain) for chain in chains])
+    total = int(lengths.sum())
+    lags = np.arange(min(lengths.max(), total // 4 + 1))
+    sums = _lag_sums(chains, len(lags))
+    tau = np.maximum(np.cumsum(_quotient(sums, sums[0]), axis=0) - 0.5, 0.5 + 1e-12)
+
+    decay = WINDOW_FACTOR / np.log((2 * tau + 1) / (2 * tau - 1))
+    width = np.maximum(lags, 1)[:, None]
+    closed = np.exp(-width / decay) < decay / np.sqrt(width * total)
+    closed[0], closed[-1] = False, True
+    window = closed.argmax(axis=0)
+
+    # Subtracting the sample mean lowers each pair's product by the variance of that mean.
+    pairs = 2 * np.cumsum(np.maximum(lengths - lags[:, None], 0).sum(axis=1)) - total
+    chosen = np.take_along_axis(tau, window[None], axis=0)[0]
+    return 2 * chosen * sums[0] / (float(total) ** 2 - pairs[window])
+
+
+def _between_chains(
+    chains: Sequence[np.ndarray], variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variance that the chains' means imply, and the chance of so much given `variance`."""
+    if len(chains) < 2:
+        return variance, np.ones_like(variance)
+    from scipy.special import chdtrc
+
+    freedom = len(chains) - 1
+    spread = sum(len(chain) * np.abs(chain.mean(axis=0)) ** 2 for chain in chains)
+    scatter = spread / (freedom * sum(map(len, chains)))
+    return scatter, chdtrc(freedom, freedom * _quotient(scatter, variance))
+
+
+def _split_r_hat(chains: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """R̂ = √(1 + (F − 1)/n) over half-chains of n samples, and the chance of so large an F."""
+    halves = [half for chain in chains if len(chain) > 3 for half in np.array_split(chain, 2)]
+    if not halves:
+        return np.ones(chains[0].shape[1]), np.ones(chains[0].shape[1])
+    from scipy.special import fdtrc
+
+    counts = np.array([len(half) for half in halves])
+    means = np.array([half.mean(axis=0) for half in halves])
+    between = counts @ np.abs(means - counts @ means / counts.sum()) ** 2
+    within = sum(_squares(half - mean) for half, mean in zip(halves, means, strict=True))
+    freedom = len(halves) - 1, counts.sum() - len(halves)
+    # Chains frozen at different values have no variance within.
+    f = _quotient(between / freedom[0], (within + ROUND_OFF * between) / freedom[1])
+    return np.sqrt(1 + (f - 1) / counts.mean()), fdtrc(*freedom, f)

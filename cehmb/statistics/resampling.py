@@ -1,0 +1,106 @@
+"""The jackknife: errors of any function of means."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cehmb.statistics.autocorrelation import analyse
+from cehmb.statistics.estimate import Estimate
+from cehmb.statistics.series import Chains, check_aligned, checked_chains, pooled_mean
+from hamiltonians.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Resamples:
+    """A mean and its leave-one-out replicas, to be carried through a calculation row by row.
+
+    Attributes:
+        means: Shaped (1 + bins, ...). Row 0 is the mean of all samples; row 1 + b omits bin b.
+        counts: The number of samples in each bin, chain by chain.
+    """
+
+    means: np.ndarray
+    counts: tuple[np.ndarray, ...]
+
+    def estimate(self, rows: np.ndarray) -> Estimate:
+        """Value and error of `rows`, a function of `means` taken row by row.
+
+        Neighbouring bins may be correlated: their autocorrelation is summed, and `tau` is in
+        bins.
+        """
+        rows = np.asarray(rows)
+        counts = np.concatenate(self.counts)
+        gain = (counts - counts.sum()) / counts.mean()
+        deviations = (gain * (rows[1:] - rows[0]).T).T
+        ends = np.cumsum([len(chain) for chain in self.counts])
+        return analyse(np.asarray(rows[0]), np.split(deviations, ends[:-1]))
+
+    def replicas(self, rows: np.ndarray) -> np.ndarray:
+        """`rows[1:]`, spread about `rows[0]` so that `jackknife_error` includes autocorrelation."""
+        plain = jackknife_error(rows[1:])
+        gain = self.estimate(rows).error / np.where(plain > 0, plain, 1.0)
+        return rows[0] + gain * (rows[1:] - rows[1:].mean(axis=0))
+
+
+def resample(chains: Chains, *, bins: int = 256) -> Resamples:
+    """Cut the chains into about `bins` runs of consecutive samples, and leave out each in turn.
+
+    No sample is discarded and no bin spans two chains. The bins depend only on the chains'
+    lengths, so series measured on the same samples have matching rows.
+    """
+    if bins < 2:
+        raise InputError(f"the jackknife needs at least two bins, not {bins}: raise `bins`")
+    arrays = checked_chains(chains)
+    total = sum(map(len, arrays))
+    sums, counts = [], []
+    for chain in arrays:
+        number = int(np.clip(round(bins * len(chain) / total), 1, len(chain)))
+        edges = np.arange(number + 1) * len(chain) // number
+        sums.append(chain if number == len(chain) else np.add.reduceat(chain, edges[:-1], axis=0))
+        counts.append(np.diff(edges))
+    means = np.concatenate([np.zeros_like(sums[0][:1]), *sums])
+    np.subtract(means.sum(axis=0), means, out=means)
+    means /= (total - np.concatenate([[0], *counts])).reshape(-1, *[1] * (means.ndim - 1))
+    return Resamples(means, tuple(counts))
+
+
+def jackknife_error(replicas: np.ndarray) -> np.ndarray:
+    """√((B − 1)/B · Σ_b |x_b − x̄|²) over B replicas that leave out independent bins."""
+    return np.sqrt(len(replicas) - 1) * np.std(replicas, axis=0)
+
+
+def jackknife(function: Callable[..., Any], *series: Chains, bins: int = 256) -> Estimate:
+    """`function(⟨a⟩, ⟨b⟩, ...)` with its error, for series measured on the same samples.
+
+    The function takes one mean per series and returns a number or an array. It is called about
+    2 · `bins` times.
+    """
+    if not series:
+        raise InputError("the jackknife needs a series: give one for each argument of the function")
+    arrays = [checked_chains(chains) for chains in series]
+    check_aligned(*arrays)
+    resamples = [resample(chains, bins=bins) for chains in arrays]
+    rows = _evaluate(function, [entry.means for entry in resamples])
+    estimate = resamples[0].estimate(rows)
+    total = sum(map(len, arrays[0]))
+    if len(rows) > total:
+        return estimate
+
+    # Bins hide the variance of one sample, which τ needs: leave out a few samples one at a time.
+    picks = np.linspace(0, total - 1, bins).astype(int)
+    singles = [(total * pooled_mean(c) - np.concatenate(c)[picks]) / (total - 1) for c in arrays]
+    naive = (total - 1) * np.var(_evaluate(function, singles), axis=0)
+    tau = np.divide(estimate.error**2, 2 * naive, out=np.zeros(np.shape(naive)), where=naive > 0)
+    return replace(estimate, tau=np.maximum(tau, 0.5))
+
+
+def _evaluate(function: Callable[..., Any], means: list[np.ndarray]) -> np.ndarray:
+    rows = np.array([function(*row) for row in zip(*means, strict=True)])
+    if not np.isfinite(rows).all():
+        raise InputError(
+            "the function is NaN or infinite on a jackknife resample, so the data are too noisy "
+            "for it: run longer"
+        )
+    return rows

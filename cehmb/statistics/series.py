@@ -1,0 +1,80 @@
+"""Means and ratios of Monte Carlo series."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from cehmb.statistics.autocorrelation import analyse
+from cehmb.statistics.estimate import SMALL_DENOMINATOR, Estimate
+from hamiltonians.errors import InputError
+
+Chains: TypeAlias = Sequence[np.ndarray] | np.ndarray
+"""One array per independent chain, each shaped (samples, ...). A flat series is one chain."""
+
+CLEAR_OF_ZERO = 5.0
+"""A ratio is near enough to Gaussian once its denominator is this many errors from zero."""
+
+
+def checked_chains(chains: Chains) -> list[np.ndarray]:
+    """The chains that are not empty, as finite arrays in double precision."""
+    arrays = [np.asarray(chains)] if len(chains) and np.ndim(chains[0]) == 0 else list(chains)
+    arrays = [np.asarray(chain) for chain in arrays if len(chain)]
+    if sum(map(len, arrays)) < 2:
+        raise InputError("an error needs at least two samples: run longer")
+    for index, chain in enumerate(arrays):
+        if chain.shape[1:] != arrays[0].shape[1:]:
+            raise InputError(
+                f"chain {index} has samples of shape {chain.shape[1:]}, but chain 0 has "
+                f"{arrays[0].shape[1:]}: give every chain as (samples, ...)"
+            )
+        if not np.isfinite(chain).all():
+            sample = np.argwhere(~np.isfinite(chain))[0, 0]
+            raise InputError(f"sample {sample} of chain {index} is NaN or infinite: remove it")
+    return [chain.astype(np.result_type(chain, float), copy=False) for chain in arrays]
+
+
+def check_aligned(*series: Sequence[np.ndarray]) -> None:
+    """Series that enter one function must come from the same samples."""
+    lengths = [[len(chain) for chain in chains] for chains in series]
+    for other in lengths[1:]:
+        if other != lengths[0]:
+            raise InputError(
+                f"one series has chains of {lengths[0]} samples and another of {other}: "
+                "measure them on the same samples"
+            )
+
+
+def pooled_mean(chains: Sequence[np.ndarray]) -> np.ndarray:
+    return np.asarray(sum(chain.sum(axis=0) for chain in chains) / sum(map(len, chains)))
+
+
+def mean(chains: Chains) -> Estimate:
+    """The mean over all samples, entry by entry, with an error that allows for autocorrelation."""
+    arrays = checked_chains(chains)
+    return analyse(pooled_mean(arrays), arrays)
+
+
+def ratio(numerator: Chains, denominator: Chains) -> Estimate:
+    """r = ⟨a⟩/⟨b⟩, as in sign reweighting, with the error of the series (a − r b)/⟨b⟩.
+
+    The denominator has one number per sample. Where its mean is exactly zero, the value is zero
+    and the error infinite.
+    """
+    tops, bottoms = checked_chains(numerator), checked_chains(denominator)
+    check_aligned(tops, bottoms)
+    if bottoms[0].ndim != 1:
+        raise InputError("the denominator must have one number per sample: use `jackknife`")
+    weight = mean(bottoms)
+    if weight.value == 0:
+        top = mean(tops)
+        result = replace(top, value=0 * top.value, error=top.error + np.inf)
+    else:
+        value = np.asarray(pooled_mean(tops) / weight.value)
+        pairs = zip(tops, bottoms, strict=True)
+        linear = [(a - np.multiply.outer(b, value)) / weight.value for a, b in pairs]
+        result = analyse(value, linear)
+    if abs(weight.value) > CLEAR_OF_ZERO * weight.error:
+        return result
+    return replace(result, warning=np.full(np.shape(result.value), SMALL_DENOMINATOR, object)[()])
