@@ -1,0 +1,1 @@
+"""Tables, figures, CSV and JSON."""

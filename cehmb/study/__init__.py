@@ -1,0 +1,1 @@
+"""Study files, and how they are run, resumed and stored."""
