@@ -18,7 +18,7 @@ def test_errors_of_means_are_calibrated(chains, samples, tau):
     result = mean(data)
     assert 0.60 < coverage(result.value, result.error, 0) < 0.76
     never_decorrelate = 1 < samples < 2 * tau
-    assert np.mean(result.warning != "") == pytest.approx(never_decorrelate, abs=0.1)
+    assert np.mean(result.warning != "") == pytest.approx(float(never_decorrelate), abs=0.1)
     if samples > 20 * tau:
         assert np.mean(result.tau) == pytest.approx(tau, rel=0.1)
 

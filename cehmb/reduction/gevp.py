@@ -1,0 +1,216 @@
+"""The projected transfer matrix and the problem C(n) v = λ C(n₀) v.
+
+Each resample is carried through the eigenproblem to first order about the mean. That is the
+jackknife but for terms of order 1/samples; it needs one matrix product for all resamples, cannot
+swap two levels, and cannot meet the logarithm of a negative number. Errors are those within the
+retained space, which is the same for every resample.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cehmb.reduction.correlators import Correlators, adjoint
+from cehmb.reduction.metric import SIGNIFICANCE, Metric, check_time, cut_metric
+from cehmb.statistics import Estimate
+from hamiltonians.errors import InputError
+
+SMALLEST_EIGENVALUE = 1e-14
+"""A transfer eigenvalue below this fraction of the largest cannot be told from zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gevp:
+    """The solution for one window (n₀, n). Levels ascend in energy.
+
+    Attributes:
+        data: The correlation matrices.
+        metric: The retained space, with its rank and condition number.
+        eigenvalues: The positive λ_k, descending.
+        rotation: Their eigenvectors in the orthonormal basis `metric.basis`.
+        dropped: The eigenvalues that are not positive beyond round-off. They give no level.
+    """
+
+    data: Correlators
+    n0: int
+    n: int
+    metric: Metric
+    eigenvalues: np.ndarray
+    rotation: np.ndarray
+    dropped: np.ndarray
+
+    @property
+    def duration(self) -> float:
+        return self.data.a * (self.n - self.n0)
+
+    @cached_property
+    def mean_vectors(self) -> np.ndarray:
+        """The columns v_k, with v† C(n₀) v = 1 and the largest weighted entry positive."""
+        vectors = self.metric.basis @ self.rotation
+        weighted = vectors * np.sqrt(np.abs(np.diag(self.data.rows[0, self.n0])))[:, None]
+        largest = weighted[np.abs(weighted).argmax(axis=0), np.arange(vectors.shape[1])]
+        return vectors * np.abs(largest) / largest
+
+    @cached_property
+    def energy_rows(self) -> np.ndarray:
+        return projected_energies(self.data, self.mean_vectors, self.n0, self.n)
+
+    @cached_property
+    def vector_rows(self) -> np.ndarray:
+        """δv_k = Σ_l v_l (δA − λ_k δB)_lk / (λ_k − λ_l) − v_k δB_kk / 2, with A, B = V† C V."""
+        later, metric = (self.data.project(self.mean_vectors, n) for n in (self.n, self.n0))
+        later, metric = later - later[0], metric - metric[0]
+        gaps = self.eigenvalues - self.eigenvalues[:, None]
+        apart = np.abs(gaps) > 1e-10 * self.eigenvalues
+        mixing = (later - self.eigenvalues * metric) / np.where(apart, gaps, 1.0)
+        return self.mean_vectors + self.mean_vectors @ np.where(apart, mixing, -0.5 * metric)
+
+    @cached_property
+    def energies(self) -> Estimate:
+        """E_k = −ln λ_k / (a (n − n₀))."""
+        return self.data.estimate(self.energy_rows)
+
+    @property
+    def vectors(self) -> Estimate:
+        """v_k with errors, shaped (R, levels)."""
+        return self.data.estimate(self.vector_rows)
+
+    @property
+    def overlaps(self) -> Estimate:
+        """⟨Φ_I|k⟩ = e^(E_k a n₀/2) (C(n₀) v_k)_I, shaped (R, levels)."""
+        growth = np.exp(0.5 * self.data.a * self.n0 * self.energy_rows)
+        return self.data.estimate(self.data.rows[:, self.n0] @ self.vector_rows * growth[:, None])
+
+    @property
+    def transfer(self) -> np.ndarray:
+        """W† C(n) W in the basis W = `metric.basis`. For n = n₀ + 1 this is T_eff(n₀)."""
+        return adjoint(self.metric.basis) @ self.data.rows[0, self.n] @ self.metric.basis
+
+    @property
+    def hamiltonian(self) -> np.ndarray:
+        """H_eff = −ln(`transfer`) / (a (n − n₀)); zero along any dropped level."""
+        return self.rotation * self.energy_rows[0] @ adjoint(self.rotation)
+
+    @property
+    def number(self) -> np.ndarray:
+        """N_eff = W† N_C(n₀) W, the number operator in the filtered trial space."""
+        return adjoint(self.metric.basis) @ self._number_matrices[0] @ self.metric.basis
+
+    @property
+    def number_rows(self) -> np.ndarray:
+        """N_eff between the levels, in every row."""
+        return adjoint(self.vector_rows) @ self._number_matrices @ self.vector_rows
+
+    @property
+    def _number_matrices(self) -> np.ndarray:
+        if self.data.number is not None:
+            return self.data.number[:, self.n0]
+        if self.data.particles is None:
+            raise InputError("these correlation matrices have no number matrix: give `number`")
+        return self.data.rows[:, self.n0] * (self.data.particles + self.data.particles[:, None]) / 2
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """All that was cut or dropped."""
+        notes, metric = [], self.metric
+        if metric.unresolved_operators.size:
+            notes.append(
+                f"the operators {metric.unresolved_operators.tolist()} are left out, since their "
+                f"diagonal entries of C({self.n0}) are not clearly positive"
+            )
+        if not metric.kept.all():
+            notes.append(
+                f"the metric C({self.n0}) is cut to rank {metric.rank} of {self.data.size}; the "
+                f"normalised eigenvalues cut are {_listed(metric.eigenvalues[~metric.kept])}"
+            )
+        if self.dropped.size:
+            notes.append(
+                f"dropped {self.dropped.size} of {metric.rank} levels, whose transfer eigenvalues "
+                f"({_listed(self.dropped)}) are non-positive or lost in round-off: lower n or "
+                "take more samples"
+            )
+        return tuple(notes)
+
+    def at(self, n: int) -> "Gevp":
+        """The solution with the same metric at another n."""
+        return _solve(self.data, self.metric, self.n0, n)
+
+
+def solve_gevp(
+    data: Correlators,
+    n0: int,
+    n: int,
+    *,
+    threshold: float | None = None,
+    significance: float = SIGNIFICANCE,
+) -> Gevp:
+    """Solve C(n) v = λ C(n₀) v in the space that `cut_metric` retains, which may be empty."""
+    return _solve(data, cut_metric(data, n0, threshold=threshold, significance=significance), n0, n)
+
+
+def _solve(data: Correlators, metric: Metric, n0: int, n: int) -> Gevp:
+    check_time(data, "n", n)
+    if n <= n0:
+        raise InputError(f"n = {n} is not later than n0 = {n0}: raise n or lower n0")
+    values, rotation = np.linalg.eigh(adjoint(metric.basis) @ data.rows[0, n] @ metric.basis)
+    values, rotation = values[::-1], rotation[:, ::-1]
+    # Whitening amplifies the round-off in C(n) along the weak directions of the metric.
+    sizes = np.abs(metric.basis @ rotation)
+    gross = np.einsum("ik,ij,jk->k", sizes, np.abs(data.rows[0, n]), sizes)
+    good = values > SMALLEST_EIGENVALUE * np.maximum(gross / 8, values.max(initial=0.0))
+    return Gevp(data, n0, n, metric, values[good], rotation[:, good], values[~good])
+
+
+def projected_energies(data: Correlators, vectors: np.ndarray, n0: int, n: int) -> np.ndarray:
+    """Rows of −ln(c(n)/c(n₀)) / (a (n − n₀)), where c = v† C v for each column v.
+
+    The vectors may come from other samples, which frees the energies from the downward bias of
+    minimising over noise. An energy is +∞ in every row where the mean of c is not positive.
+    """
+    later, earlier = data.diagonal(vectors, n), data.diagonal(vectors, n0)
+    good = (later[0] > 0) & (earlier[0] > 0)
+    later, earlier = later[:, good], earlier[:, good]
+    rows = np.full((len(later), len(good)), np.inf)
+    rows[:, good] = np.log(earlier[0] / later[0]) + earlier / earlier[0] - later / later[0]
+    return rows / (data.a * (n - n0))
+
+
+def match_levels(reference: Gevp, vectors: np.ndarray) -> np.ndarray:
+    """For each level of `reference`, the column of `vectors` that continues it, or −1.
+
+    The assignment maximises the total squared overlap in the reference's metric, so it follows
+    any permutation of the levels.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    metric = reference.data.rows[0, reference.n0]
+    weights = np.abs(adjoint(reference.mean_vectors) @ metric @ vectors) ** 2
+    norms = weights.sum(axis=0)
+    levels, columns = linear_sum_assignment(weights / np.where(norms > 0, norms, 1), maximize=True)
+    match = np.full(len(weights), -1)
+    match[levels] = columns
+    return match
+
+
+def effective_energies(solution: Gevp) -> Estimate:
+    """E_k(n, n₀) at every n, shaped (times, levels), with each level followed by its vector.
+
+    Values and errors are masked arrays: an entry is masked for n ≤ n₀, and where its transfer
+    eigenvalue is not positive.
+    """
+    data, count = solution.data, len(solution.eigenvalues)
+    rows = np.zeros((len(data.rows), data.times, count))
+    missing = np.ones((data.times, count), bool)
+    for n in range(solution.n0 + 1, data.times):
+        other = solution.at(n)
+        match = match_levels(solution, other.mean_vectors)
+        missing[n] = match < 0
+        rows[:, n, match >= 0] = other.energy_rows[:, match[match >= 0]]
+    estimate = data.estimate(rows)
+    value, error = (np.ma.array(field, mask=missing) for field in (estimate.value, estimate.error))
+    return replace(estimate, value=value, error=error)
+
+
+def _listed(values: np.ndarray) -> str:
+    return ", ".join(f"{value:.2g}" for value in values[:6]) + ", ..." * (len(values) > 6)
