@@ -1,0 +1,1 @@
+"""Determinant quantum Monte Carlo at finite temperature."""

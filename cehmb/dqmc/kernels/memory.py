@@ -1,0 +1,33 @@
+"""How kernels are compiled, and the arrays that they work in."""
+
+from collections.abc import Callable
+from math import prod
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import DTypeLike
+
+from cehmb.simd import LINE_BYTES
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that allocates nothing, on first use, and cache it on disk.
+
+    Without reference counts, taking a view of an array costs only a few additions.
+    """
+    lean: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+    return numba.jit(function, cache=True, error_model="numpy", **lean)
+
+
+def padded(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """Zeros, with each row widened to an odd number of whole cache lines.
+
+    Rows that lie a power of two apart evict one another from the cache. Pass the whole array to
+    compiled code and cut it to `[..., :columns]` there, so that one compilation serves all sizes.
+    """
+    size = np.dtype(dtype).itemsize
+    lines = -(-shape[-1] * size // LINE_BYTES) | 1
+    raw = np.zeros((prod(shape[:-1]) * lines + 1) * LINE_BYTES, np.uint8)
+    start = -raw.ctypes.data % LINE_BYTES
+    return raw[start : start - LINE_BYTES].view(dtype).reshape(*shape[:-1], -1)

@@ -1,0 +1,74 @@
+"""A symbolic model read as hopping plus an on-site interaction: what auxiliary fields can treat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hamiltonians.errors import InputError
+from hamiltonians.model import ROUND_OFF, Hamiltonian, Term, fermion_model, scale, term_text
+
+
+@dataclass(frozen=True)
+class OnsiteModel:
+    """H₀ = Σ_ijσ K^σ_ij c†_iσ c_jσ + Σ_i U_i (n_i↑ − ½)(n_i↓ − ½) + constant.
+
+    Attributes:
+        hopping: K, shaped (2, sites, sites), spin up first; real unless it has to be complex.
+            Its diagonal holds the on-site energies, and U/2 if the model was written as U n↑n↓.
+        U: The interaction on each site.
+    """
+
+    hopping: np.ndarray
+    U: np.ndarray
+    constant: float
+
+    @property
+    def sites(self) -> int:
+        return len(self.U)
+
+    @property
+    def spin_symmetric(self) -> bool:
+        """Whether both spins hop alike."""
+        return bool(np.array_equal(self.hopping[0], self.hopping[1]))
+
+
+def onsite_model(hamiltonian: Hamiltonian) -> OnsiteModel:
+    """Split a spinful model into K, U and a constant, refusing any other term by name."""
+    model = fermion_model(hamiltonian)
+    if not model.spinful:
+        raise InputError(
+            "auxiliary-field sampling needs a spinful model with an on-site U: "
+            "use the exact or projected method for a spinless one"
+        )
+    hopping = np.zeros((2, model.sites, model.sites), complex)
+    U = np.zeros(model.sites)
+    for term, coefficient in model.terms.items():
+        modes = [mode for mode, _ in term]
+        if len(modes) == 2 and modes[0] % 2 == modes[1] % 2:
+            hopping[modes[0] % 2, modes[0] // 2, modes[1] // 2] = coefficient
+        elif len(modes) == 4 and len({mode // 2 for mode in modes}) == 1:
+            U[modes[0] // 2] = -coefficient.real  # c†↓ c†↑ c↓ c↑ = −n↑ n↓
+        elif modes:
+            raise InputError(
+                f"the term {term_text(term)} is {_kind(term)}, but auxiliary-field sampling treats "
+                "only spin-conserving hopping and an on-site U: remove it, or use the exact, "
+                "projected or dmrg method"
+            )
+    hopping += np.diag(U / 2)
+    constant = complex(model.terms.get((), 0)).real - U.sum() / 4
+    return OnsiteModel(_tidy(hopping, ROUND_OFF * scale(model.terms)), U, float(constant))
+
+
+def _kind(term: Term) -> str:
+    if len(term) == 2:
+        return "a spin flip"
+    return "an interaction between sites" if len(term) == 4 else f"a {len(term) // 2}-body term"
+
+
+def _tidy(hopping: np.ndarray, slack: float) -> np.ndarray:
+    """Remove the round-off that would hide a zero, a real matrix or the symmetry of the spins."""
+    hopping = (hopping + hopping.conj().mT) / 2
+    hopping[abs(hopping) <= slack] = 0
+    if abs(hopping[0] - hopping[1]).max() <= slack:
+        hopping[1] = hopping[0]
+    return hopping.real.copy() if abs(hopping.imag).max() <= slack else hopping
