@@ -1,0 +1,176 @@
+"""Symmetries, found by transforming the symbolic operator and comparing it with itself.
+
+Candidates come from the numbering of the sites, so they serve hand-written operators as well as
+our own lattices. A candidate counts only if every term agrees to round-off.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, product
+from math import prod
+
+import numpy as np
+
+from hamiltonians.model import ROUND_OFF, FermionModel, Terms, normal_ordered, scale
+
+Permutation = tuple[int, ...]
+"""Entry i is the site, or mode, to which i is sent."""
+
+
+@dataclass(frozen=True)
+class Translation:
+    """A cyclic shift by `stride` sites, within runs of `stride · order` consecutive sites."""
+
+    permutation: Permutation
+    order: int
+    stride: int
+
+
+@dataclass(frozen=True)
+class PointSymmetry:
+    """A permutation of sites, followed by complex conjugation if `conjugate`."""
+
+    permutation: Permutation
+    conjugate: bool
+
+
+@dataclass(frozen=True)
+class Symmetries:
+    """What an operator conserves, beyond the particle number.
+
+    Attributes:
+        real: All coefficients are real.
+        spin_z: N↑ and N↓ are conserved separately.
+        spin_flip: Exchanging the two spins changes nothing.
+        particle_hole: If not None, (slope, offset) such that each level E with N particles has a
+            partner E + slope · N + offset with as many holes.
+        translations: Commuting generators.
+        point: The reflections and exchanges of the translations' axes that hold.
+    """
+
+    real: bool = False
+    spin_z: bool = False
+    spin_flip: bool = False
+    particle_hole: tuple[float, float] | None = None
+    translations: tuple[Translation, ...] = ()
+    point: tuple[PointSymmetry, ...] = ()
+
+
+def find_symmetries(model: FermionModel) -> Symmetries:
+    """Test each candidate symmetry on the operator itself."""
+    translations = _translations(model)
+    point = [
+        PointSymmetry(permutation, conjugate)
+        for permutation in dict.fromkeys(_point_candidates(model.sites, translations))
+        for conjugate in (False, True)
+        if _is_symmetry(model, on_modes(model, permutation), conjugate)
+    ]
+    return Symmetries(
+        real=_is_symmetry(model, tuple(range(model.modes)), conjugate=True),
+        spin_z=model.spinful
+        and not any(sum(2 * a - 1 for mode, a in term if mode % 2) for term in model.terms),
+        spin_flip=model.spinful and _is_symmetry(model, spin_exchange(model)),
+        particle_hole=_particle_hole(model),
+        translations=translations,
+        point=tuple(point),
+    )
+
+
+def on_modes(model: FermionModel, permutation: Permutation) -> Permutation:
+    """The permutation of modes that a permutation of sites brings about."""
+    if not model.spinful:
+        return permutation
+    return tuple(2 * site + spin for site in permutation for spin in (0, 1))
+
+
+def spin_exchange(model: FermionModel) -> Permutation:
+    """The permutation of modes that exchanges up and down."""
+    return tuple(mode ^ 1 for mode in range(model.modes))
+
+
+def _is_symmetry(model: FermionModel, permutation: Permutation, conjugate: bool = False) -> bool:
+    slack = ROUND_OFF * scale(model.terms)
+    for term, coefficient in model.terms.items():
+        moved = [(action, permutation[mode]) for mode, action in term]
+        sign = (-1) ** sum(a < b for a, b in combinations(moved, 2))
+        image = tuple((mode, action) for action, mode in sorted(moved, reverse=True))
+        expected = sign * (coefficient.conjugate() if conjugate else coefficient)
+        if abs(model.terms.get(image, 0) - expected) > slack:
+            return False
+    return True
+
+
+def _translations(model: FermionModel) -> tuple[Translation, ...]:
+    """The largest group of shifts, over all ways to read a site's index as mixed-radix digits."""
+    sites = np.arange(model.sites)
+
+    @cache
+    def best(stride: int) -> tuple[Translation, ...]:
+        options: list[tuple[Translation, ...]] = [()]
+        for order in range(model.sites // stride, 1, -1):
+            if model.sites % (stride * order):
+                continue
+            digit = sites // stride % order
+            shift = tuple((sites + stride * ((digit + 1) % order - digit)).tolist())
+            holds = _is_symmetry(model, on_modes(model, shift))
+            options.append((Translation(shift, order, stride),) * holds + best(stride * order))
+        return max(options, key=lambda option: prod(shift.order for shift in option))
+
+    return best(1)
+
+
+def _point_candidates(count: int, translations: tuple[Translation, ...]) -> Iterator[Permutation]:
+    """The identity, the inversion, each axis reflected, and equal axes exchanged."""
+    sites = np.arange(count)
+    axes = [(shift, sites // shift.stride % shift.order) for shift in translations]
+    candidates = [sites, sites[::-1]]
+    candidates += [sites + a.stride * (a.order - 1 - 2 * digit) for a, digit in axes]
+    candidates += [
+        sites + (a.stride - b.stride) * (second - first)
+        for (a, first), (b, second) in combinations(axes, 2)
+        if a.order == b.order
+    ]
+    return (tuple(candidate.tolist()) for candidate in candidates)
+
+
+def _particle_hole(model: FermionModel) -> tuple[float, float] | None:
+    """Try c_p → ±c†_p with conjugation, the signs alternating across every hop.
+
+    The result may differ from H by a · N + b, as it does for the unshifted Hubbard model.
+    """
+    if max(map(len, model.terms), default=0) > 12:
+        return None  # normal-ordering the image of an n-body term takes 2^n terms
+    signs = _alternating_signs(model)
+    image = normal_ordered(
+        {
+            tuple((mode, 1 - action) for mode, action in term): c.conjugate()
+            * prod(signs[mode] for mode, _ in term)
+            for term, c in model.terms.items()
+        }
+    )
+    excess: Terms = {t: image.get(t, 0) - model.terms.get(t, 0) for t in {*image, *model.terms}}
+    b = excess.pop((), 0).real
+    slopes = np.array([excess.pop(((p, 1), (p, 0)), 0) for p in range(model.modes)]).real
+    if max([np.ptp(slopes), *map(abs, excess.values())]) > ROUND_OFF * scale(model.terms):
+        return None
+    a = float(slopes.mean())
+    # The image of a level E with N particles has the energy E − a · (modes − N) − b.
+    return a, -a * model.modes - b
+
+
+def _alternating_signs(model: FermionModel) -> list[int]:
+    """Two-colour a spanning forest of the hops."""
+    neighbours: list[list[int]] = [[] for _ in range(model.modes)]
+    for term in model.terms:
+        if len(term) == 2:
+            neighbours[term[0][0]].append(term[1][0])
+    signs = [0] * model.modes
+    for root in range(model.modes):
+        stack = [(root, 1)]
+        while stack:
+            mode, sign = stack.pop()
+            if not signs[mode]:
+                signs[mode] = sign
+                stack.extend(product(neighbours[mode], [-sign]))
+    return signs
