@@ -68,22 +68,22 @@ class Omitted:
 class Complement:
     """An unbiased estimate of the states outside the reduced space, by stochastic Lanczos.
 
-    Each row is one probe's Gauss quadrature of the trace over the complement in one block:
-    Tr f(H) ≈ Σ_j weights[j] f(energies[j]) and Tr f(H) D ≈ Σ_j doublons[j] f(energies[j]).
+    The nodes of one probe are a Gauss quadrature of the trace over the complement, Tr f(H) ≈
+    Σ_j weights[j] f(energies[j]). All arrays have one entry for each node.
 
     Attributes:
-        energies: The nodes, shaped (blocks, probes, nodes).
-        weights: Their weights, of the same shape, symmetry copies included.
-        doublons: Likewise for the double occupancy D; None for spinless fermions.
-        particles: The particle number of each block.
-        floors: A lower estimate of the lowest energy outside the space, in each block.
+        energies: The nodes.
+        particles: Their particle numbers.
+        weights: The number of states that each stands for.
+        doublons: The like weights for Tr f(H) Σ_i n_i↑ n_i↓.
+        probes: The probe to which each belongs, from 0 up; or −1 for a level known exactly.
     """
 
     energies: np.ndarray
-    weights: np.ndarray
-    doublons: np.ndarray | None
     particles: np.ndarray
-    floors: np.ndarray
+    weights: np.ndarray
+    doublons: np.ndarray
+    probes: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +95,11 @@ class ReducedModel:
         blocks: The reduced space. Several blocks may share a particle number.
         complement: A sampled estimate of the states left out.
         omitted: Bounds on states that are neither kept nor sampled.
-        variants: Other analyses of the same system, such as a larger dictionary or another time
-            window. The shift to each, widened by its own error, joins every error in quadrature.
-            The key is the remedy to offer when that shift is why a point is unresolved.
+        reference: A better model of the same system. The distance to it, widened by its own
+            error, counts as error.
+        variants: Other analyses of the same data, such as a larger dictionary or another time
+            window. The shift to each joins the statistical error in quadrature. The key is the
+            remedy to offer when that shift is why a point is unresolved.
         tolerance: A point is unresolved when its density error exceeds this.
         weight_tolerance: It is also unresolved when more thermal weight than this is missing.
         condition: The condition number of the retained metric.
@@ -109,6 +111,7 @@ class ReducedModel:
     blocks: tuple[Block, ...]
     complement: Complement | None = None
     omitted: tuple[Omitted, ...] = ()
+    reference: "ReducedModel | None" = None
     variants: Mapping[str, "ReducedModel"] = field(default_factory=dict)
     tolerance: float = 1e-6
     weight_tolerance: float = 1e-3
