@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from cehmb.turns import standing_by
+
 Result = TypeVar("Result")
 State = TypeVar("State")
 
@@ -21,6 +23,9 @@ Progress = Callable[[str, int, int], None]
 
 def on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
     """Run a task with one BLAS thread, since round-off depends on the number of threads."""
+    # A limit reaches only the libraries already loaded, and SciPy brings its own BLAS.
+    import scipy.linalg  # noqa: F401
+
     with threadpool_limits(1):
         return function(*arguments)
 
@@ -109,7 +114,9 @@ def _drive(
             running[future] = index
             if future.done():
                 break
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
+        with standing_by():
+            finished = wait(running, return_when=FIRST_COMPLETED).done
+        for future in finished:
             index = running.pop(future)
             done += 1
             if failure := future.exception():

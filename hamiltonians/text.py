@@ -68,12 +68,12 @@ def parse_terms(text: str) -> Terms:
             term = _term(match[2])
             terms[term] = terms.get(term, 0) + _coefficient(match[1], first=not terms)
         except InputError as error:
-            raise InputError(f"line {_line(text, match.start(2))}: {error}") from None
+            raise InputError(f"line {line_number(text, match.start(2))}: {error}") from None
         position = match.end()
     if rest := text[position:].lstrip():
         raise InputError(
-            f"line {_line(text, len(text) - len(rest))}: {_quoted(rest)} is not a whole term such "
-            "as -1.0 [0^ 2]: check the brackets, and whether the text was cut short"
+            f"line {line_number(text, len(text) - len(rest))}: {_quoted(rest)} is not a whole "
+            "term such as -1.0 [0^ 2]: check the brackets, and whether the text was cut short"
         )
     return terms
 
@@ -82,7 +82,7 @@ def _after_header(text: str) -> int:
     header = _HEADER.match(text)
     if header and header[1].casefold() != "fermionoperator":
         raise InputError(
-            f"line {_line(text, header.start(1))}: expected a FermionOperator, not "
+            f"line {line_number(text, header.start(1))}: expected a FermionOperator, not "
             f"{_quoted(header[1])}"
         )
     return header.end() if header else 0
@@ -120,7 +120,8 @@ def _coefficient(text: str, *, first: bool) -> complex:
     return -value if match["signs"].count("-") % 2 else value
 
 
-def _line(text: str, position: int) -> int:
+def line_number(text: str, position: int) -> int:
+    """The line on which a position lies, counted from 1."""
     return text.count("\n", 0, position) + 1
 
 

@@ -48,7 +48,7 @@ def _from_text(text: str) -> list[float]:
         if len(parts := text.split(":")) != 3:
             raise InputError(f"cannot read {text[:40]!r}: a range is start:stop:num, as in 0:4:81")
         return _spaced(*map(_finite, parts))
-    if re.fullmatch(r"[+-]?0,\d\d+|[+-]?\d+,0\d+", text):
+    if re.fullmatch(r"[+-]?\d+,0\d+", text):
         raise InputError(f"{text[:40]!r} looks like a decimal comma: write a decimal point")
     parts = re.split(r"\s*,\s*|\s+", text.removeprefix("[").removesuffix("]").strip())
     check_points(len(parts))

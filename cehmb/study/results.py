@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from cehmb.reduction.model import ReducedModel
 from cehmb.reduction.rows import Level, Point
+from hamiltonians.errors import InputError
 
 Row: TypeAlias = Mapping[str, Any]
 """A row of a table: numbers, strings, booleans or None, by column name."""
@@ -43,8 +44,8 @@ class Run:
         method: The name of the method's section, such as "projected".
         kind: The kind of model: "hubbard", "fermion" or "spin-boson".
         scan: The scanned keys and their values here; empty without `[scan]`.
-        model: The model in words.
-        convention: The Hamiltonian's formula.
+        model: The model in words, and its Hamiltonian's formula.
+        convention: "shifted" for U(n↑ − ½)(n↓ − ½), "unshifted" for U n↑n↓, or "as written".
         options: The method's options, defaults included.
     """
 
@@ -55,3 +56,51 @@ class Run:
     convention: str
     options: Mapping[str, Any]
     outcome: Outcome
+
+    @property
+    def title(self) -> str:
+        """The method and its scan point, such as `projected (size=8)`."""
+        return f"{self.method} ({scan_text(self.scan)})" if self.scan else self.method
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished study.
+
+    Attributes:
+        settings: Every value that defines the study, defaults and the seed included.
+        source: The text of the study file; empty for a study made in Python.
+        versions: The versions of Python, this package and the libraries it used.
+        runs: Scan point by scan point, and then method by method.
+    """
+
+    settings: Mapping[str, Any]
+    source: str
+    versions: Mapping[str, str]
+    runs: tuple[Run, ...]
+
+    def run(self, method: str, **scan: Any) -> Run:
+        """The one run of this method at these values of the scanned keys."""
+        found = [
+            run
+            for run in self.runs
+            if run.method == method and all(run.scan.get(key) == scan[key] for key in scan)
+        ]
+        if len(found) != 1:
+            known = "; ".join(run.title for run in self.runs)
+            raise InputError(f"{len(found)} runs match, not one: choose from {known}")
+        return found[0]
+
+
+def scan_text(scan: Mapping[str, Any]) -> str:
+    """A scan point in words, such as `size=4x4, U=8`."""
+    return ", ".join(f"{key}={value_text(key, value)}" for key, value in scan.items())
+
+
+def value_text(key: str, value: Any) -> str:
+    """The value of a model's key, in a short form."""
+    if key == "size" and isinstance(value, list | tuple):
+        return "x".join(map(str, value))
+    text = f"{value:.10g}" if isinstance(value, float) else " ".join(str(value).split())
+    text = text.lower() if isinstance(value, bool) else text
+    return text if len(text) <= 60 else text[:59] + "…"

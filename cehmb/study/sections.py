@@ -2,17 +2,36 @@
 
 import difflib
 import math
+import re
+import reprlib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, get_args, get_origin
+from contextlib import suppress
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from cehmb.study.grids import grid_values
+from hamiltonians.text import plain_signs
+
+LARGEST = 1e12
+"""No number in a study may exceed this in magnitude, so that products of a few stay finite."""
+
+AnySection = TypeVar("AnySection", bound="Section")
+
+_WORDS = {
+    "a valid boolean": "true or false",
+    "a valid tuple": "a list",
+    "a valid string": "text in quotes",
+    "a valid": "a",
+    "less than or equal to": "at most",
+    "greater than or equal to": "at least",
+    " after validation": "",
+}
 
 
 class KeyFault(ValueError):
-    """A fault in one key, found by a check of its whole section."""
+    """A fault in one key of a section."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -38,7 +57,7 @@ class Section(BaseModel):
             allowed = list(_alternatives(cls.model_fields[key].annotation))
             if isinstance(value, str):
                 choices = [choice for choice in allowed if isinstance(choice, str)]
-                values[key] = _match(value, choices) or value
+                values[key] = known_spelling(value, choices) or value
             elif isinstance(value, bool) and bool not in allowed:
                 raise KeyFault(key, f"cannot be {str(value).lower()}: it is not a switch")
         return values
@@ -49,7 +68,9 @@ def respelled(given: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
     known = list(known)
     values: dict[str, Any] = {}
     for written, value in given.items():
-        key = _match(str(written), known)
+        key = known_spelling(str(written), known)
+        if key is None and fold(str(written)) == "seed":
+            raise KeyFault(written, "belongs at the top of the file, before the first section")
         if key is None:
             raise KeyFault(written, f"unknown key: {suggestion(str(written), known)}")
         if key in values:
@@ -71,7 +92,8 @@ def fold(name: str) -> str:
     return name.strip().casefold().replace("-", "_").replace(" ", "_")
 
 
-def _match(written: str, known: list[str]) -> str | None:
+def known_spelling(written: str, known: list[str]) -> str | None:
+    """The known name that this is a way of writing, if any."""
     if written in known:
         return written
     return next((name for name in known if fold(name) == fold(written)), None)
@@ -88,18 +110,21 @@ def _alternatives(annotation: Any) -> Iterable[Any]:
         yield annotation
 
 
+def one_or_list(value: Any) -> Any:
+    """A lone value as a list of one."""
+    return value if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
 def _number(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         raise ValueError(f"cannot be {str(value).lower()}: give a number")
-    if isinstance(value, int | float) and abs(value) > LARGEST and value not in _INFINITIES:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(plain_signs(value))
+    if isinstance(value, int | float) and LARGEST < abs(value) < math.inf:
         raise ValueError(f"is too large: the limit is {LARGEST:g} in magnitude")
     return value
 
-
-LARGEST = 1e12
-"""No number in a study may exceed this in magnitude, so that products of a few stay finite."""
-
-_INFINITIES = (math.inf, -math.inf)
 
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -110,3 +135,40 @@ Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
 Numbers = Annotated[tuple[Number, ...], BeforeValidator(grid_values)]
 """A number, a list or a range, as a tuple that is never empty."""
 Positives = Annotated[tuple[Positive, ...], BeforeValidator(grid_values)]
+
+
+def validated(schema: type[AnySection], values: Any) -> AnySection:
+    """Check a section. Its first fault is raised as a `KeyFault`, in the user's terms."""
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, KeyFault):
+        raise cause
+    key, *within = fault["loc"] or ("",)
+    listed = isinstance(values, Mapping) and any(
+        fold(str(name)) == fold(str(key)) and isinstance(value, list)
+        for name, value in values.items()
+    )
+    entries = [f"entry {step + 1}: " for step in within if isinstance(step, int) and listed]
+    raise KeyFault(str(key), "".join(entries[:1]) + (str(cause) if cause else _complaint(fault)))
+
+
+def _complaint(fault: Mapping[str, Any]) -> str:
+    given = fault["input"]
+    if fault["type"] == "missing":
+        return "is missing: add it"
+    if fault["type"] == "model_type":
+        return "must be a section, with its name in single brackets on a line of its own"
+    if fault["type"] == "literal_error":
+        choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+        return f"cannot be {reprlib.repr(given)}: {suggestion(str(given), choices)}"
+    if fault["type"].startswith("int_"):
+        return f"must be a whole number, not {reprlib.repr(given)}"
+    wanted = re.sub(r"^\w+ should", "must", fault["msg"].partition(", unable")[0])
+    for jargon, word in _WORDS.items():
+        wanted = wanted.replace(jargon, word)
+    several = fault["type"] == "float_type" and isinstance(given, list | dict)
+    remedy = ": a key of the model takes several values in [scan]" if several else ""
+    return f"{wanted}, not {reprlib.repr(given)}{remedy}"

@@ -1,1 +1,45 @@
-"""The figures of a study."""
+"""The figures of a study: those that compare its methods, and each method's own."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from importlib.util import find_spec
+
+from matplotlib.figure import Figure
+
+from cehmb.report.figures.curves import density_figure, observables_figure, weights_figure
+from cehmb.report.figures.scan import scan_figure
+from cehmb.report.figures.spectrum import levels_figure
+from cehmb.report.style import literal
+from cehmb.report.tables import evenly
+from cehmb.study.methods import ADAPTERS
+from cehmb.study.results import Result
+
+__all__ = ["study_figures"]
+
+MOST_SCAN_POINTS = 12
+"""The most scan points for which a method's own figures are drawn."""
+
+_SHARED = {
+    "density": density_figure,
+    "observables": observables_figure,
+    "sector_weights": weights_figure,
+    "levels": levels_figure,
+    "scan": scan_figure,
+}
+
+
+def study_figures(result: Result) -> Iterator[tuple[str, Figure]]:
+    """Each figure that applies to this result, with the stem of its file name."""
+    for name, draw in _SHARED.items():
+        if figure := draw(result):
+            yield name, figure
+    for method in dict.fromkeys(run.method for run in result.runs):
+        runs = [run for run in result.runs if run.method == method]
+        module = f"{__name__}.{ADAPTERS[runs[0].kind][method]}"
+        if not find_spec(module):
+            continue
+        for number, run in evenly(list(enumerate(runs, start=1)), MOST_SCAN_POINTS):
+            for name, figure in import_module(module).figures(run).items():
+                if run.scan:
+                    figure.suptitle(literal(run.title))
+                yield f"{method}_{name}_{number}" if run.scan else f"{method}_{name}", figure

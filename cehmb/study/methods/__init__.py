@@ -90,8 +90,8 @@ class Method(Generic[Model, Options]):
         options: The schema of the method's section. Every key has a default.
         check: Raises `InputError` for what the method cannot do, within a second or so. Every
             method is checked at every scan point before any is run.
-        run: Does the work, the heavy part of it as tasks (see `cehmb.tasks`). Several runs may be
-            under way at once, in threads.
+        run: Does the work, the heavy part of it as tasks (see `cehmb.tasks`). Other runs may go
+            on while it waits for them.
         extendable: The options that a later run in the same folder may raise. A method that has
             any keeps its saved tasks after it has finished.
     """

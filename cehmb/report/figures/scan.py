@@ -1,0 +1,77 @@
+"""How each method's findings and diagnostics change along the first scanned key."""
+
+from matplotlib.figure import Figure
+
+from cehmb.report.figures.layout import MOST_PANELS, grid, in_units, legend, tint
+from cehmb.report.style import DENSITY, MARKERS, draw, literal
+from cehmb.report.tables import evenly
+from cehmb.study.results import Result, Run, scan_text, value_text
+
+_Reading = tuple[float | None, float | None, bool]
+"""A value, its error, and whether it is resolved."""
+
+_LOGARITHMIC = ("largest density error", "rank")
+
+
+def scan_figure(result: Result) -> Figure | None:
+    """A panel for each quantity, and a curve for each method and value of the other keys."""
+    if len(result.settings["models"]) < 2:
+        return None
+    key, *rest = result.settings["scanned"]
+    values = [run.scan[key] for run in result.runs]
+    names = list(dict.fromkeys(value_text(key, value) for value in values))
+    numeric = all(type(value) in (int, float) for value in values)
+    families: dict[str, dict[str, list[tuple[float, dict[str, _Reading]]]]] = {}
+    titles: dict[str, None] = {}
+    for run, value in zip(result.runs, values, strict=True):
+        readings = _readings(run, in_units(result, "E_0"), in_units(result, r"\Delta"))
+        titles |= dict.fromkeys(readings)
+        family = families.setdefault(scan_text({name: run.scan[name] for name in rest}), {})
+        place = value if numeric else names.index(value_text(key, value))
+        family.setdefault(run.method, []).append((place, readings))
+    if not titles:
+        return None
+    cases = evenly(list(families), MOST_PANELS)
+    figure, cells = grid(len(titles))
+    for title, (ax,) in zip(titles, cells, strict=True):
+        for index, case in enumerate(cases):
+            for method, series in families[case].items():
+                rows = [(x, *found.get(title, (None, None, True))) for x, found in series]
+                x, y, error, resolved = zip(*rows, strict=True)
+                label = literal(f"{method}, {case}" if case else method)
+                look = {"colour": tint(method, index, len(cases)), "marker": MARKERS[method]}
+                draw(ax, x, y, error=error, resolved=resolved, label=label, **look)
+        ax.set(xlabel=key, ylabel=title, yscale="log" if title in _LOGARITHMIC else "linear")
+        if not numeric:
+            places = evenly(list(range(len(names))), MOST_PANELS)
+            ax.set_xticks(places, [literal(names[place][:12]) for place in places])
+        elif all(type(value) is int for value in values):
+            ax.locator_params(axis="x", integer=True)
+    legend(figure, cells[0][0])
+    return figure
+
+
+def _readings(run: Run, energy: str, gap: str) -> dict[str, _Reading]:
+    """The quantities that this run has, by their axis labels."""
+    readings: dict[str, _Reading] = {}
+    points, reduced = run.outcome.points, run.outcome.reduced
+    levels = [level for level in run.outcome.levels if level.energy is not None]
+    levels.sort(key=lambda level: level.energy or 0.0)
+    if len(points) == 1:
+        readings[DENSITY] = (points[0].density, points[0].density_error, points[0].resolved)
+    if levels:
+        ground = levels[0]
+        readings[f"lowest energy {energy}"] = (ground.energy, ground.energy_error, ground.resolved)
+        above = None if ground.particles is None else ground.particles + 1
+        if added := next((level for level in levels[1:] if level.particles == above), None):
+            title = "lowest excitation" if above is None else "one-particle gap"
+            readings[f"{title} {gap}"] = (added.excitation, added.excitation_error, added.resolved)
+    resolved = all(point.resolved for point in points)
+    if error := max((point.density_error or 0.0 for point in points), default=0.0):
+        readings["largest density error"] = (error, None, resolved)
+    if reduced is not None and reduced.rank:
+        readings["rank"] = (reduced.rank, None, resolved)
+    if signed := [point for point in points if point.sign is not None]:
+        worst = min(signed, key=lambda point: point.sign or 0.0)
+        readings["smallest sign"] = (worst.sign, worst.sign_error, worst.resolved)
+    return readings

@@ -1,0 +1,183 @@
+"""Running a study: check everything, run every method at every scan point, store the result."""
+
+import platform
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cehmb.study.evaluation import completed
+from cehmb.study.folder import SAVED, check_same_study, claimed
+from cehmb.study.methods import Context, Cost, Method, Problem, find_method
+from cehmb.study.results import Outcome, Result, Run
+from cehmb.study.saving import SavingExecutor, Shelf
+from cehmb.study.schema import Study, load_study
+from cehmb.study.sections import Section
+from cehmb.study.store import RESULT_FILE, load_result, save_result
+from cehmb.study.workers import local_workers, useful_workers
+from cehmb.tasks import Progress, on_one_thread
+from cehmb.turns import take_turns
+from hamiltonians.errors import InputError
+
+_LIBRARIES = ("cehmb", "numpy", "scipy", "numba", "quspin", "openfermion", "physics-tenpy", "h5py")
+
+RUNS_AT_ONCE = 16
+"""How many runs feed an executor whose number of workers is not known."""
+
+
+class RunFailure(RuntimeError):
+    """Some runs of a study failed. The finished runs and tasks are saved.
+
+    Attributes:
+        failures: The exception of each failed run, by the run's title.
+    """
+
+    def __init__(self, failures: Mapping[str, Exception]) -> None:
+        super().__init__("; ".join(f"{title}: {error!r}" for title, error in failures.items()))
+        self.failures = failures
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A checked run that still lacks its outcome."""
+
+    run: Run
+    method: Method[Any, Any]
+    problem: Problem[Any]
+    options: Section
+    parameters: Mapping[str, Any]
+    cost: Cost
+
+
+def run_study(
+    study: Study | str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    workers: int | None = 1,
+    executor: Executor | None = None,
+    reuse: str | PathLike[str] | None = None,
+    progress: Progress | None = None,
+    publish: Callable[[Result, Path], None] | None = None,
+) -> Result:
+    """Run a study, or resume or extend it, and write `result.h5` to the folder `out`.
+
+    Args:
+        study: A study, or the path of its file.
+        out: The folder for the result and the saved tasks.
+        workers: The number of local processes; None chooses it from the study and the machine.
+        executor: Where to send the tasks instead.
+        reuse: The folder of another run, whose saved tasks are used where they fit.
+        progress: Called as tasks finish.
+        publish: Called with the result and the folder while this run still holds its lock, to
+            write tables and figures.
+
+    Raises:
+        InputError: The study cannot be run, or the folder belongs to another.
+        RunFailure: A run failed, after all the others were finished and saved.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    folder = Path(out)
+    others = [] if reuse is None else [Path(reuse) / SAVED]
+    if not all(other.is_dir() for other in others):
+        raise InputError(f"{reuse}: has no saved work to reuse: give the folder of an earlier run")
+    jobs = list(_checked_jobs(study))
+    extendable = {f"{job.run.method}.{key}" for job in jobs for key in job.method.extendable}
+    with claimed(folder), ExitStack() as stack:
+        check_same_study(folder, study.settings(), extendable)
+        at_once = RUNS_AT_ONCE
+        if executor is None:
+            at_once = useful_workers([job.cost for job in jobs]) if workers is None else workers
+            executor = stack.enter_context(local_workers(at_once))
+        shelf = Shelf(folder / SAVED, others)
+        runs = on_one_thread(_run_all, study, jobs, executor, at_once, shelf, progress)
+        result = Result(study.settings(), study.source.text, _versions(), runs)
+        save_result(result, folder / RESULT_FILE)
+        result = load_result(folder)
+        if publish:
+            publish(result, folder)
+    return result
+
+
+def _checked_jobs(study: Study) -> Iterator[_Job]:
+    beta, mu = (study.thermal.beta, study.thermal.mu) if study.thermal else ((), ())
+    warnings = []
+    if study.kind == "spin-boson" and study.thermal:
+        beta, mu = (), ()
+        warnings.append("a spin-boson model gives levels only, so [thermal] was not used")
+    for section in study.models:
+        scan = study.scan_point(section)
+        with study.source.blaming("model", section.main_key, scan):
+            problem = Problem(section.build(), beta, mu, study.seed)
+        for name, options in study.methods.items():
+            method = find_method(study.kind, name)
+            with study.source.blaming(name, scan=scan):
+                cost = method.check(problem, options)
+            run = Run(
+                method=name,
+                kind=study.kind,
+                scan=scan,
+                model=section.describe(),
+                convention=section.convention,
+                options=options.model_dump(mode="json"),
+                outcome=Outcome(warnings=warnings),
+            )
+            yield _Job(run, method, problem, options, section.model_dump(mode="json"), cost)
+
+
+def _run_all(
+    study: Study,
+    jobs: list[_Job],
+    executor: Executor,
+    at_once: int,
+    shelf: Shelf,
+    progress: Progress | None,
+) -> tuple[Run, ...]:
+    failures: dict[str, Exception] = {}
+
+    def attempt(job: _Job, saving: SavingExecutor) -> Run:
+        try:
+            with study.source.blaming(job.run.method, scan=job.run.scan):
+                return _run(job, saving, shelf, progress)
+        except Exception as error:
+            failures[job.run.title] = error
+            return job.run
+
+    with ExitStack() as stack:
+        savers = [stack.enter_context(SavingExecutor(executor, shelf)) for _ in jobs]
+        attempts = [partial(attempt, *pair) for pair in zip(jobs, savers, strict=True)]
+        runs = take_turns(attempts, at_once=at_once)
+    if not failures:
+        return tuple(runs)
+    first = next(iter(failures.values()))
+    if all(isinstance(error, InputError) for error in failures.values()):
+        raise first
+    raise RunFailure(failures) from first
+
+
+def _run(job: _Job, saving: SavingExecutor, shelf: Shelf, progress: Progress | None) -> Run:
+    run, problem = job.run, job.problem
+    key = shelf.key(run.method, run.options, job.parameters, problem.beta, problem.mu, problem.seed)
+    outcome = None
+    with suppress(KeyError):
+        outcome = shelf.load(key)
+    if outcome is None:
+        context = Context(saving, progress and partial(_labelled, progress, run.title))
+        outcome = shelf.save(key, job.method.run(problem, job.options, context))
+        if not job.method.extendable:
+            for task in saving.keys:
+                shelf.discard(task)
+    outcome = replace(outcome, warnings=(*run.outcome.warnings, *outcome.warnings))
+    return replace(run, outcome=completed(outcome, problem.beta, problem.mu))
+
+
+def _labelled(progress: Progress, title: str, label: str, done: int, total: int) -> None:
+    progress(f"{title}: {label}" if label else title, done, total)
+
+
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {n: metadata.version(n) for n in _LIBRARIES}

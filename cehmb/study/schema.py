@@ -1,0 +1,196 @@
+"""A whole study, checked: from a file, or from the same sections as a dict."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from cehmb.study.files import read_text
+from cehmb.study.grids import check_points, grid_values
+from cehmb.study.methods import ADAPTERS, find_method
+from cehmb.study.models import MODEL_SECTIONS, ModelSection
+from cehmb.study.results import scan_text
+from cehmb.study.sections import (
+    KeyFault,
+    Numbers,
+    Positives,
+    Section,
+    fold,
+    known_spelling,
+    one_or_list,
+    respelled,
+    suggestion,
+    validated,
+)
+from cehmb.study.syntax import find_line, parse_toml
+from hamiltonians.errors import InputError
+
+MAX_SCAN_POINTS = 1000
+
+_METHODS = list(dict.fromkeys(name for methods in ADAPTERS.values() for name in methods))
+
+
+class Thermal(Section):
+    beta: Positives
+    mu: Numbers
+
+
+class _Top(Section):
+    seed: Annotated[int, Field(ge=0, lt=2**128)] = 0
+
+
+@dataclass(frozen=True)
+class Source:
+    """The name and the text of a study file, for messages that point into it."""
+
+    name: str = "study"
+    text: str = ""
+
+    @contextmanager
+    def blaming(
+        self, section: str, key: str = "", scan: Mapping[str, Any] | None = None
+    ) -> Iterator[None]:
+        """Put the file, line, section, key and scan point in front of a complaint."""
+        try:
+            yield
+        except (InputError, KeyFault) as error:
+            key = getattr(error, "key", key)
+            if scan and section == "model" and key in scan:
+                section = "scan"
+            line = find_line(self.text, section, key)
+            place = " ".join(filter(None, [section and f"[{section}]", key[:60]]))
+            point = f" (at {scan_text(scan)})" if scan else ""
+            parts = [f"{self.name}, line {line}" if line else self.name, place + point, str(error)]
+            raise InputError(": ".join(filter(None, parts))) from None
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study. Make one with `load_study` or `make_study`.
+
+    Attributes:
+        kind: The kind of model.
+        models: The model at each scan point.
+        scanned: The keys of the model that the scan varies.
+        thermal: β and μ, if the study has them.
+        methods: The options of each method to be run.
+    """
+
+    seed: int
+    kind: str
+    models: tuple[ModelSection, ...]
+    scanned: tuple[str, ...]
+    thermal: Thermal | None
+    methods: Mapping[str, Section]
+    source: Source
+
+    def scan_point(self, model: ModelSection) -> dict[str, Any]:
+        return {key: model.shown(key) for key in self.scanned}
+
+    def settings(self) -> dict[str, Any]:
+        """Every value that defines the study, defaults included, as JSON would hold it."""
+        sections = {"thermal": self.thermal, **self.methods}
+        return {
+            "seed": self.seed,
+            "models": [model.model_dump(mode="json") for model in self.models],
+            "scanned": list(self.scanned),
+            **{name: part.model_dump(mode="json") for name, part in sections.items() if part},
+        }
+
+
+def load_study(path: str | PathLike[str]) -> Study:
+    """Read and check a study file. The files that it names are looked for beside it."""
+    path = Path(path)
+    text = read_text(path, if_binary="give a study file, such as `cehmb init` writes")
+    try:
+        sections = parse_toml(text)
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from None
+    return _study(sections, path.parent, Source(str(path), text))
+
+
+def make_study(sections: Mapping[str, Any]) -> Study:
+    """Check a study that is given as a dict with the sections and keys of a study file."""
+    return _study(sections, Path(), Source())
+
+
+def _study(given: Mapping[str, Any], folder: Path, source: Source) -> Study:
+    with source.blaming(""):
+        sections = _sections(given)
+        seed = validated(_Top, {"seed": sections.get("seed", 0)}).seed
+    with source.blaming("model"):
+        kind = _kind(sections["model"])
+        shared = respelled(sections["model"], MODEL_SECTIONS[kind].model_fields) | {"kind": kind}
+    with source.blaming("scan"):
+        points = _scan_points(sections.get("scan", {}), MODEL_SECTIONS[kind])
+    models = []
+    for point in points:
+        with source.blaming("model", scan=point):
+            model = validated(MODEL_SECTIONS[kind], shared | point)
+        with source.blaming("model", model.main_key, point):
+            models.append(model.with_files(folder))
+    thermal = None
+    if "thermal" in sections:
+        with source.blaming("thermal"):
+            thermal = validated(Thermal, sections["thermal"])
+            check_points(len(thermal.beta) * len(thermal.mu) * len(models))
+    methods = _methods(sections, kind, source)
+    return Study(seed, kind, tuple(models), tuple(points[0]), thermal, methods, source)
+
+
+def _sections(given: Mapping[str, Any]) -> dict[str, Any]:
+    sections = respelled(given, ["seed", "model", "thermal", *_METHODS, "scan"])
+    if "model" not in sections:
+        raise InputError(
+            "there is no [model] section: `cehmb init` writes an example to start from"
+        )
+    for name, section in sections.items():
+        if name != "seed" and not isinstance(section, Mapping):
+            raise KeyFault(name, f"must be a section: write [{name}] on a line of its own")
+    return sections
+
+
+def _kind(model: Mapping[str, Any]) -> str:
+    folded = {fold(str(key)): value for key, value in model.items()}
+    usual = "fermion" if {"operator", "operator_file"} & set(folded) else "hubbard"
+    written = str(folded.get("kind", usual))
+    if kind := known_spelling(written, list(MODEL_SECTIONS)):
+        return kind
+    raise KeyFault("kind", f"cannot be {written[:40]!r}: {suggestion(written, MODEL_SECTIONS)}")
+
+
+def _scan_points(scan: Mapping[str, Any], schema: type[ModelSection]) -> list[dict[str, Any]]:
+    """Every combination of the scanned values, the last key varying fastest."""
+    axes = respelled(scan, [key for key in schema.model_fields if key != "kind"])
+    for key, given in axes.items():
+        try:
+            axes[key] = grid_values(given if isinstance(given, Mapping) else one_or_list(given))
+        except InputError as error:
+            raise KeyFault(key, str(error)) from None
+        if len(set(map(repr, axes[key]))) < len(axes[key]):
+            raise KeyFault(key, "has a value twice: give each once")
+    if (count := math.prod(map(len, axes.values()))) > MAX_SCAN_POINTS:
+        raise InputError(
+            f"{count:,} scan points are more than the limit of {MAX_SCAN_POINTS:,}: scan fewer "
+            "values, or split the study"
+        )
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _methods(sections: Mapping[str, Any], kind: str, source: Source) -> dict[str, Section]:
+    offered = ", ".join(f"[{name}]" for name in ADAPTERS[kind])
+    methods = {}
+    for name in (name for name in _METHODS if name in sections):
+        with source.blaming(name):
+            if name not in ADAPTERS[kind]:
+                raise InputError(f"does not apply to a {kind} model: use one of {offered}")
+            methods[name] = validated(find_method(kind, name).options, sections[name])
+    if not methods:
+        raise InputError(f"{source.name}: there is no method to run: add one of {offered}")
+    return methods

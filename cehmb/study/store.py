@@ -1,0 +1,173 @@
+"""`result.h5`: a finished study in plain HDF5. docs/result-format.md describes the format."""
+
+import io
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from cehmb.reduction.model import Block, Complement, Omitted, ReducedModel
+from cehmb.reduction.rows import Level, Point
+from cehmb.study.atomic import replacing
+from cehmb.study.codec import decode, encode, to_json
+from cehmb.study.results import Outcome, Result, Row, Run
+from hamiltonians.errors import InputError
+
+RESULT_FILE = "result.h5"
+FORMAT = "cehmb-result"
+FORMAT_VERSION = 1
+
+_INDEX = "index.json"
+_RECORDS = {
+    "reduced_model": ReducedModel,
+    "block": Block,
+    "omitted": Omitted,
+    "complement": Complement,
+}
+_NAMES = {kind: name for name, kind in _RECORDS.items()}
+
+
+def save_result(result: Result, path: Path) -> None:
+    """Write the file, replacing an earlier one only when the new one is complete."""
+    # Built in memory, since HDF5 does not recover from a write that fails on a full disk.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        file.attrs["format"] = FORMAT
+        file.attrs["format_version"] = FORMAT_VERSION
+        _write(file, "study", {**_fields(result, "runs"), "runs": len(result.runs)})
+        for index, run in enumerate(result.runs):
+            group, outcome = file.create_group(f"runs/{index}"), run.outcome
+            _write(group, "about", {**_fields(run, "outcome"), "warnings": list(outcome.warnings)})
+            _write(group, "points", _columns([vars(point) for point in outcome.points]))
+            _write(group, "levels", _columns([vars(level) for level in outcome.levels]))
+            _write(group, "tables", {name: _columns(rows) for name, rows in outcome.tables.items()})
+            _write(group, "reduced", outcome.reduced)
+            _write(group, "extras", outcome.extras)
+    with replacing(path) as scratch:
+        scratch.write_bytes(image.getbuffer())
+
+
+def load_result(path: str | PathLike[str], *, extras: bool = True) -> Result:
+    """Read a `result.h5`, given itself or its folder. Skipping the extras saves time and memory."""
+    with _opened(Path(path)) as file:
+        study = _read(file["study"])
+        runs = tuple(_run(file[f"runs/{index}"], extras) for index in range(study["runs"]))
+        return _record_of(Result, {**study, "runs": runs})
+
+
+def load_settings(path: Path) -> dict[str, Any]:
+    """Just the settings of the study that made a result."""
+    with _opened(path) as file:
+        return _read(file["study"])["settings"]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    try:
+        path = path / RESULT_FILE if path.is_dir() else path
+        with path.open("rb"):
+            pass
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({(error.strerror or '').lower()}): give the folder of a "
+            "finished `cehmb run`; to finish a run, start it again"
+        ) from None
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            _check_format(path, file.attrs)
+            yield file
+    except InputError:
+        raise
+    except (OSError, LookupError, TypeError, ValueError, RuntimeError, AttributeError) as error:
+        raise InputError(
+            f"{path}: is cut short, damaged, or not a result at all: copy it again, or delete it "
+            "and run the study again"
+        ) from error
+
+
+def _check_format(path: Path, attributes: Mapping[str, Any]) -> None:
+    if attributes.get("format") != FORMAT:
+        raise InputError(f"{path}: is an HDF5 file, but not a result of `cehmb run`")
+    if (version := int(attributes["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has the newer format {version}, and this cehmb reads up to format "
+            f"{FORMAT_VERSION}: upgrade cehmb"
+        )
+
+
+def _run(group: h5py.Group, extras: bool) -> Run:
+    about = _read(group["about"])
+    outcome = Outcome(
+        reduced=_read(group["reduced"]),
+        points=tuple(_record_of(Point, row) for row in _rows(_read(group["points"]))),
+        levels=tuple(_record_of(Level, row) for row in _rows(_read(group["levels"]))),
+        tables={name: _rows(table) for name, table in _read(group["tables"]).items()},
+        extras=_read(group["extras"]) if extras else {},
+        warnings=tuple(about["warnings"]),
+    )
+    return _record_of(Run, {**about, "outcome": outcome})
+
+
+def _write(parent: h5py.Group, name: str, value: Any) -> None:
+    group = parent.create_group(name)
+    tree, arrays = encode(value, _NAMES.get)
+    for path, array in {_INDEX: np.array([to_json(tree)]), **arrays}.items():
+        group.create_dataset(path, data=array, fletcher32=array.ndim > 0 and array.size > 0)
+
+
+def _read(group: h5py.Group) -> Any:
+    size = group.file.id.get_filesize()
+
+    def array(path: str) -> np.ndarray:
+        if (dataset := group[path]).nbytes > size:
+            raise ValueError(f"{path} claims to be larger than its file")
+        return dataset[...]
+
+    tree = json.loads(array(_INDEX)[0])
+    return decode(tree, array, lambda name, values: _record_of(_RECORDS[name], values))
+
+
+def _fields(record: Any, omit: str) -> dict[str, Any]:
+    return {name: value for name, value in vars(record).items() if name != omit}
+
+
+def _record_of(kind: Any, values: Mapping[str, Any]) -> Any:
+    """Fields that a later release added are passed over; those an earlier one lacks default."""
+    return kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values})
+
+
+def _columns(rows: Sequence[Row]) -> dict[Any, Any]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: _column([row.get(name) for row in rows]) for name in names}
+
+
+def _column(cells: list[Any]) -> Any:
+    """An array if the cells are numbers of one kind, columns if they are dicts, else a list."""
+    cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+    kinds = set(map(type, cells))
+    if kinds - {type(None)} == {float}:
+        return np.array(cells, float)
+    if kinds == {bool} or (kinds == {int} and max(map(abs, cells)) < 2**63):
+        return np.array(cells)
+    if all(isinstance(cell, Mapping) and cell for cell in cells):
+        return _columns(cells)
+    return cells
+
+
+def _rows(columns: Mapping[Any, Any]) -> list[dict[Any, Any]]:
+    lists = [_cells(column) for column in columns.values()]
+    return [dict(zip(columns, cells, strict=True)) for cells in zip(*lists, strict=True)]
+
+
+def _cells(column: Any) -> list[Any]:
+    if isinstance(column, Mapping):
+        return [{k: v for k, v in row.items() if v is not None} for row in _rows(column)]
+    if isinstance(column, np.ndarray):
+        return [cell if cell == cell else None for cell in column.tolist()]
+    return column

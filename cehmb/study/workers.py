@@ -1,0 +1,83 @@
+"""Where tasks run: in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+import psutil
+
+from cehmb.study.methods import Cost
+from cehmb.tasks import InlineExecutor
+from hamiltonians.errors import InputError
+
+WORTHWHILE_SECONDS = 10.0
+"""Less work than this is done before workers would have imported their libraries."""
+
+CONNECT_SECONDS = 4
+
+
+def useful_workers(costs: Sequence[Cost]) -> int:
+    """One for a small study; otherwise one for each core, as far as the memory allows."""
+    if sum(cost.seconds for cost in costs) < WORTHWHILE_SECONDS:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    each = 0.5e9 + max(cost.memory for cost in costs)
+    return max(1, min(cores or 1, int(psutil.virtual_memory().available // each)))
+
+
+@contextmanager
+def local_workers(count: int) -> Iterator[Executor]:
+    """An executor with up to `count` processes, started as tasks arrive. One means this process."""
+    if count < 1:
+        raise InputError(f"cannot run on {count} workers: give 1 or more")
+    if count == 1:
+        yield InlineExecutor()
+        return
+    others = set(multiprocessing.active_children())
+    # A forked child would inherit OpenMP's state without its threads.
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)
+    try:
+        yield pool
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def cluster_workers(address: str) -> Iterator[tuple[Executor, int]]:
+    """An executor on the Dask scheduler at `address`, and how many workers it has just now."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'cehmb[cluster]'") from None
+    try:
+        if not address.strip():
+            raise ValueError("Dask would take no address as a call to start a cluster here")
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError):
+        raise InputError(
+            f"no Dask scheduler answers at {address!r}: start one with `dask scheduler`, and give "
+            "the address that it prints, such as tcp://node01:8786"
+        ) from None
+    with client:
+        # Hashing the arguments a second time would gain nothing.
+        yield client.get_executor(pure=False), len(client.nthreads())
+
+
+def _prepare_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def _follow_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
