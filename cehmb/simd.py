@@ -4,14 +4,27 @@ Numba vectorises long loops, but leaves a short fixed-width accumulator in scala
 is one cache line of floats that stays in registers; LLVM splits it to suit the processor.
 """
 
+from math import prod
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+from numpy.typing import DTypeLike
 
 LINE_BYTES = 64
+
+intrinsic: Any = extending.intrinsic
+"""Numba's decorator, untyped: callers do not pass the `typing` argument that it declares."""
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> np.ndarray:
+    """A C-contiguous array of zeros that starts on a cache line."""
+    raw = np.zeros(prod(shape) * np.dtype(dtype).itemsize + LINE_BYTES, np.uint8)
+    start = -raw.ctypes.data % LINE_BYTES
+    return raw[start : start - LINE_BYTES].view(dtype).reshape(shape)
 
 
 class Lanes(types.Type):

@@ -10,7 +10,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from cehmb.dqmc.kernels.emit import DOUBLE, Emitter, Strip, View, call_shared, intrinsic, on_arrays
+from cehmb.dqmc.kernels.emit import DOUBLE, Emitter, Strip, View, call_shared, on_arrays
+from cehmb.simd import intrinsic
 
 DEPTH, HEIGHT = 128, 64
 """A product works on blocks of its left factor of this size, which stay in the cache."""

@@ -13,14 +13,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
 
 DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-
-intrinsic: Any = extending.intrinsic
-"""Numba's decorator, untyped: callers do not pass the `typing` argument that it declares."""
 
 Strip = tuple[tuple[int, int], ...]
 """Adjacent columns that are held in registers together: each vector's offset and length."""

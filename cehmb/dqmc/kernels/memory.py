@@ -1,14 +1,13 @@
 """How kernels are compiled, and the arrays that they work in."""
 
 from collections.abc import Callable
-from math import prod
 from typing import Any
 
 import numba
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cehmb.simd import LINE_BYTES
+from cehmb.simd import LINE_BYTES, aligned_zeros
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -28,6 +27,4 @@ def padded(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """
     size = np.dtype(dtype).itemsize
     lines = -(-shape[-1] * size // LINE_BYTES) | 1
-    raw = np.zeros((prod(shape[:-1]) * lines + 1) * LINE_BYTES, np.uint8)
-    start = -raw.ctypes.data % LINE_BYTES
-    return raw[start : start - LINE_BYTES].view(dtype).reshape(*shape[:-1], -1)
+    return aligned_zeros((*shape[:-1], lines * LINE_BYTES // size), dtype)

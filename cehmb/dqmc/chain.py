@@ -1,0 +1,114 @@
+"""One Markov chain, advanced segment by segment as pure tasks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cehmb.dqmc.action import Action
+from cehmb.dqmc.observables import Samples, joined, measure
+from cehmb.dqmc.reweighting import binned
+from cehmb.dqmc.settings import BATCH_BYTES, BIN, LONGEST_BATCH
+from cehmb.dqmc.sweeps import Draws, run_sweeps, workspace
+
+DRIFT_TOLERANCE = 1e-6
+"""Sweeps whose Green function drifts further are done again, with a shorter interval."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """All that a chain needs to go on.
+
+    Attributes:
+        patterns: The site patterns of the structure factors, one in each row.
+        stream: The entropy that names its random numbers. Each segment draws from its own child.
+        interval: The most slices between stabilisations.
+        done: The sweeps since the warm-up ended; negative before that.
+        bits: The fields as [slice, site], 0 for +1 and 1 for −1; None before the first sweep.
+    """
+
+    action: Action
+    patterns: np.ndarray
+    measure_every: int
+    global_moves: int
+    stream: tuple[int, ...]
+    interval: int
+    done: int
+    bits: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """What some sweeps gave: the largest drift, the final interval, and the moves accepted."""
+
+    samples: Samples
+    drift: float
+    interval: int
+    flips: int
+    jumps: int
+
+
+def advance(chain: Chain, sweeps: int) -> tuple[Chain, Segment]:
+    """Run some sweeps, in batches that are measured together."""
+    action, interval = chain.action, chain.interval
+    shape = (action.slices, action.model.sites)
+    key = (abs(chain.done), int(chain.done < 0))
+    rng = np.random.default_rng(np.random.SeedSequence(chain.stream, spawn_key=key))
+    bits = rng.integers(2, size=shape, dtype=np.uint8) if chain.bits is None else chain.bits
+    space = workspace(action, interval)
+    batch = int(np.clip(BATCH_BYTES // sweep_bytes(action, interval), 1, LONGEST_BATCH))
+    pieces, worst, flips, jumps = [], 0.0, 0, 0
+    for first in range(chain.done, chain.done + sweeps, batch):
+        numbers = np.arange(first, min(first + batch, chain.done + sweeps))
+        measured = (numbers >= 0) & ((numbers + 1) % chain.measure_every == 0)
+        draws = draw(rng, shape, chain.global_moves, measured)
+        while True:
+            trial, times = bits.copy(), (measured.sum(), space.edges.shape[1] - 1)
+            densities = np.empty((*times, *space.fresh.shape[1:3], shape[1]), space.fresh.dtype)
+            weights = np.empty(times, complex)
+            drift, *accepted = run_sweeps(space, trial, first % 2, draws, densities, weights)
+            if drift <= DRIFT_TOLERANCE or interval == 1:
+                break
+            interval = max(1, 3 * int(np.diff(space.edges).max()) // 4)
+            space = workspace(action, interval)
+        bits, worst, flips, jumps = (
+            trial,
+            max(worst, drift),
+            flips + accepted[0],
+            jumps + accepted[1],
+        )
+        phases = np.exp(1j * weights.imag)
+        phases = phases if np.iscomplexobj(densities) else np.sign(phases.real)
+        pieces.append(measure(action.model, chain.patterns, densities, phases))
+    after = replace(chain, interval=interval, done=chain.done + sweeps, bits=bits)
+    return after, Segment(_compact(joined(pieces)), worst, interval, flips, jumps)
+
+
+def draw(
+    rng: np.random.Generator, shape: tuple[int, int], moves: int, measured: np.ndarray
+) -> Draws:
+    """The random numbers for `len(measured)` sweeps.
+
+    A global move flips the fields of one or two sites, over all of imaginary time or over a random
+    stretch of it. Flipping a whole line turns a local moment or moves a pair, which single flips
+    at large |U| cannot do; two lines exchange them. Each move is its own inverse.
+    """
+    (slices, sites), size = shape, (len(measured), moves, 1)
+    lines = (np.arange(sites) == rng.integers(sites, size=size)) | (
+        (np.arange(sites) == rng.integers(sites, size=size)) & (rng.random(size) < 0.5)
+    )
+    length = np.where(rng.random(size) < 0.5, slices, 1 + rng.integers(slices, size=size))
+    stretch = (np.arange(slices) - rng.integers(slices, size=size)) % slices < length
+    masks = (stretch[..., None] & lines[..., None, :]).view(np.uint8)
+    uniforms = rng.random((len(measured), *shape))
+    return Draws(uniforms, masks, -rng.standard_exponential(size[:2]), measured)
+
+
+def sweep_bytes(action: Action, interval: int) -> int:
+    """Roughly the memory that the random numbers and Green functions of one sweep take."""
+    sites, (kinetic, _) = action.model.sites, action.matrices()
+    return -(-action.slices // interval) * kinetic.nbytes + 10 * action.slices * sites
+
+
+def _compact(samples: Samples) -> Samples:
+    names = ("profile", "spin", "charge")
+    return replace(samples, **{n: binned(getattr(samples, n), BIN) for n in names})

@@ -1,0 +1,33 @@
+"""The average sign of determinant sampling against μ."""
+
+from matplotlib.figure import Figure
+
+from cehmb.report.style import COLOURS, MARKERS, MU, draw, panels, shades
+from cehmb.report.tables import evenly
+from cehmb.study.results import Run
+
+MOST_CURVES = 8
+
+
+def figures(run: Run) -> dict[str, Figure]:
+    """One curve for each β. Hollow points are unresolved."""
+    figure, (ax,) = panels()
+    betas = evenly(sorted({point.beta for point in run.outcome.points}), MOST_CURVES)
+    colours = shades(len(betas)) if len(betas) > 1 else [COLOURS["dqmc"]]
+    for beta, colour in zip(betas, colours, strict=True):
+        points = [point for point in run.outcome.points if point.beta == beta]
+        draw(
+            ax,
+            [point.mu for point in points],
+            [point.sign for point in points],
+            error=[point.sign_error for point in points],
+            resolved=[point.resolved for point in points],
+            colour=colour,
+            marker=MARKERS["dqmc"],
+            label=rf"$\beta t = {beta:g}$",
+        )
+    ax.axhline(0, color="0.5", linewidth=0.7)
+    ax.set(xlabel=MU, ylabel=r"average sign $\langle s\rangle$")
+    ax.set_ylim(min(ax.get_ylim()[0], -0.05), 1.05)
+    ax.legend(frameon=False)
+    return {"sign": figure}

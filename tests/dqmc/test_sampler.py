@@ -1,0 +1,211 @@
+"""The sampler against exact values, and the honesty of its errors and verdicts."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from openfermion import FermionOperator
+from trotterised import trotterised
+
+from cehmb.dqmc import results, sample, settings, sign_diagnostics, unstabilised_signs
+from cehmb.dqmc.estimates import SCALARS
+from cehmb.dqmc.observables import default_patterns
+from cehmb.dqmc.reweighting import reweighted
+from cehmb.tasks import InlineExecutor
+from hamiltonians.errors import InputError
+from hamiltonians.hubbard import hubbard
+from hamiltonians.lattices import chain, honeycomb, ring, square, triangular
+from hamiltonians.model import fermion_model
+from hamiltonians.onsite import onsite_model
+
+PAPER = {"beta": 8, "dtau": 0.25}
+BRIEF = {"beta": 1, "mu": 0.5, "chains": 2, "warmup": 10, "sweeps": 40}
+
+
+def patterns_of(hamiltonian):
+    return default_patterns(fermion_model(hamiltonian), onsite_model(hamiltonian).hopping)
+
+
+def differences(hamiltonian, result, slices):
+    """Each sampled value less the exact one, and its error."""
+    point = result.point
+    patterns = list(patterns_of(hamiltonian).values())
+    exact = trotterised(hamiltonian, point.beta, point.mu, slices, patterns)
+    rows = [(getattr(point, n) - exact[n], getattr(point, f"{n}_error")) for n in SCALARS]
+    for index, entry in enumerate(result.structure.values()):
+        rows.append((entry.spin - exact["spin_structure"][index], entry.spin_error))
+        rows.append((entry.charge - exact["charge_structure"][index], entry.charge_error))
+    return np.transpose(rows)
+
+
+@pytest.mark.parametrize("flux", [0, 1.1])
+@pytest.mark.parametrize("field", ["spin", "charge"])
+@pytest.mark.parametrize("U", [4, -4])
+def test_small_rings_agree_with_the_exact_trotterised_values(U, field, flux):
+    hamiltonian = hubbard(ring(3 if flux else 4), U=U, flux=flux)
+    (result,) = sample(hamiltonian, beta=1.5, mu=0.6, dtau=0.25, field=field, chains=4, sweeps=3000)
+    difference, error = differences(hamiltonian, result, 6)
+    assert result.point.resolved and result.point.density_error < 0.01
+    assert (abs(difference) < 4 * error).all()
+
+
+def test_unequal_spins_and_sites_in_the_unshifted_convention():
+    hamiltonian = hubbard(chain(3), U=3, onsite=[0.3, -0.5, 0.1], shifted=False)
+    hamiltonian += FermionOperator("-7 [2^ 2 3^ 3] + 0.4 [0^ 0] + 0.5j [1^ 5] - 0.5j [5^ 1] + 2 []")
+    (result,) = sample(hamiltonian, beta=2, mu=0.4, dtau=0.2, chains=4, sweeps=3000)
+    difference, error = differences(hamiltonian, result, 10)
+    assert result.point.resolved and (abs(difference) < 4 * error).all()
+
+
+@pytest.mark.parametrize("beta", [0.05, 3, 60])
+def test_free_fermions_are_exact(beta):
+    hamiltonian = hubbard(ring(4), flux=0.4, t2=0.2)
+    (result,) = sample(hamiltonian, **BRIEF | {"beta": beta}, dtau=[0.5, 0.25])
+    assert result.point.resolved and not result.notes
+    np.testing.assert_allclose(differences(hamiltonian, result, None), 0, atol=1e-9)
+
+
+def test_several_steps_are_extrapolated_to_the_untrotterised_value():
+    hamiltonian = hubbard(chain(2), U=6)
+    (result,) = sample(hamiltonian, beta=2, mu=1, dtau=[0.25, 0.17, 0.1], chains=4, sweeps=8000)
+    assert [step.dtau for step in result.steps] == [2 / 8, 2 / 12, 2 / 20]
+    difference, error = differences(hamiltonian, result, None)
+    assert result.point.resolved and (abs(difference) < 4 * error).all()
+    coarse = result.steps[0].estimates["double_occupancy"].value  # It would not have passed.
+    assert coarse - result.point.double_occupancy > 4 * result.point.double_occupancy_error
+
+
+def test_the_square_lattice_meets_the_values_of_other_codes():
+    (result,) = sample(hubbard(square(4, 4), U=4), beta=4, mu=-1, chains=4, sweeps=1500)
+    point = result.point
+    assert point.density == pytest.approx(0.83559, abs=4 * point.density_error)
+    assert point.double_occupancy == pytest.approx(0.08387, abs=4 * point.double_occupancy_error)
+    assert point.sign == pytest.approx(0.8943, abs=4 * point.sign_error)
+    assert point.resolved and point.density_error < 0.002
+
+
+def test_the_sign_is_exactly_one_at_half_filling_however_cold():
+    (result,) = sample(hubbard(square(4, 4), U=8), beta=40, mu=0, chains=2, warmup=20, sweeps=100)
+    assert (result.point.sign, result.point.sign_error) == (1, 0)
+    assert result.point.density == pytest.approx(1, abs=1e-9)
+
+
+def test_the_sign_problem_of_the_ring_lies_beyond_the_gap():
+    paper, doped = sample(hubbard(ring(4), U=8), mu=[2, 3], **PAPER)
+    assert paper.point.sign == pytest.approx(0.998, abs=0.004)
+    assert doped.point.sign == pytest.approx(0.43, abs=4 * np.hypot(doped.point.sign_error, 0.02))
+    for result, exact in ((paper, 1.0000836), (doped, 1.1350424)):
+        assert result.point.density == pytest.approx(exact, abs=4 * result.point.density_error)
+
+
+def test_round_off_alone_destroys_the_sign_of_the_plain_product():
+    signs = unstabilised_signs(hubbard(ring(4), U=8), mu=0, chains=6, warmup=5, sweeps=10, **PAPER)
+    assert signs.naive.mean() < 0.6 and (signs.true == 1).all()
+    warm = unstabilised_signs(
+        hubbard(ring(3), U=8), beta=2, mu=-3, dtau=0.25, chains=20, warmup=5, sweeps=30
+    )
+    np.testing.assert_array_equal(warm.naive, warm.true)
+
+
+def test_a_vanishing_sign_is_unresolved_and_gives_no_nan():
+    (result,) = sample(hubbard(square(6, 6), U=6), beta=10, mu=-2, chains=4, warmup=20, sweeps=60)
+    assert result.point.reason == results.SIGN_PROBLEM and not result.point.resolved
+    assert not any(entry.resolved for entry in result.structure.values())
+    assert np.isfinite([getattr(result.point, name) for name in SCALARS]).all()
+    assert result.steps[0].drift < 1e-6
+
+
+def test_errors_cover_a_sector_that_was_never_visited():
+    hamiltonian = hubbard(ring(4), U=8)
+    exact = trotterised(hamiltonian, 8, 2, 32)
+    for seed in range(12):
+        (result,) = sample(hamiltonian, mu=2, chains=2, warmup=50, sweeps=500, seed=seed, **PAPER)
+        for name in ("density", "compressibility"):
+            error = getattr(result.point, f"{name}_error")
+            assert getattr(result.point, name) == pytest.approx(exact[name], abs=3 * error)
+
+
+def test_errors_include_a_weak_slow_mode():
+    rng = np.random.default_rng(0)
+    slow = np.repeat(rng.normal(size=(8, 40, 200)), 100, axis=1)
+    estimate = reweighted(rng.normal(size=slow.shape) + 0.1 * slow, np.ones((8, 4000)), 1)
+    assert np.sqrt(np.mean((estimate.value / estimate.error) ** 2)) < 1.2
+
+
+def test_global_moves_free_the_chains_and_stuck_ones_are_unresolved():
+    hamiltonian = hubbard(ring(4), U=-8)
+    (stuck,), (free,) = (
+        sample(hamiltonian, beta=8, mu=0.2, sweeps=1000, global_moves=moves) for moves in (0, 1)
+    )
+    assert not stuck.point.resolved
+    difference, error = differences(hamiltonian, free, 80)
+    assert free.point.resolved and (abs(difference) < 4 * error).all()
+
+
+def test_a_coarse_step_is_unresolved_and_a_single_one_is_noted():
+    (result,) = sample(hubbard(ring(4), U=8), **BRIEF, dtau=0.5)
+    assert result.point.reason == results.TOO_COARSE and results.ONE_STEP in result.notes
+
+
+class Recording(InlineExecutor):
+    def __init__(self):
+        self.tasks = set()
+
+    def submit(self, function, /, *arguments):
+        chain, length = arguments[1:]
+        self.tasks.add((chain.stream, chain.done, length, np.asarray(chain.bits, "f").tobytes()))
+        return super().submit(function, *pickle.loads(pickle.dumps(arguments)))
+
+
+def test_numbers_depend_on_the_seed_and_the_point_only(monkeypatch):
+    monkeypatch.setattr(settings, "LONGEST_SEGMENT", 16)
+    hamiltonian, short, long = hubbard(ring(4), U=4), Recording(), Recording()
+    (alone,) = sample(hamiltonian, **BRIEF | {"sweeps": 48}, executor=short)
+    with ThreadPoolExecutor(2) as pool:
+        both = sample(hamiltonian, **BRIEF | {"sweeps": 48, "mu": [0, 0.5]}, executor=pool)
+    assert (both[1].point, both[1].structure) == (alone.point, alone.structure)
+    assert sample(hamiltonian, **BRIEF | {"sweeps": 48}, seed=1)[0].point != alone.point
+    sample(hamiltonian, **BRIEF | {"sweeps": 100, "chains": 3}, executor=long)
+    assert short.tasks < long.tasks and len(short.tasks) == 8
+
+
+def test_sign_diagnostics_follow_their_definitions():
+    found = sign_diagnostics(np.array([[1, 1, 1, 1], [1, -1, -1, -1]]))
+    assert tuple(vars(found).values()) == pytest.approx((0.25, 0.75, 0.75, 0.25, 0.625, 0.375))
+    assert sign_diagnostics([np.ones(3)]).q_error is None
+
+
+def test_patterns_follow_the_lattice():
+    patterns = patterns_of(hubbard(square(4, 4), U=1))
+    assert len(patterns) == 11
+    np.testing.assert_allclose(patterns["(π, π)"], patterns["staggered"], atol=1e-12)
+    np.testing.assert_allclose(patterns["(π/2, 0)"][:5], [1, 1j, -1, -1j, 1], atol=1e-12)
+    assert list(patterns_of(hubbard(chain(3), U=1))) == ["(0)", "staggered"]
+    assert "staggered" in patterns_of(hubbard(honeycomb(3, 3), U=1))
+    assert "staggered" not in patterns_of(hubbard(triangular(3, 3), U=1))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"dtau": 0}, "`dtau` must be a positive"),
+        ({"dtau": []}, "`dtau` must be a positive"),
+        ({"dtau": 1e-9}, "time slices"),
+        ({"beta": 100, "dtau": 50}, "too coarse"),
+        ({"mu": 1e9}, "too coarse"),
+        ({"beta": -1}, "`beta`"),
+        ({"mu": np.nan}, "`mu`"),
+        ({"chains": 0}, "`chains`"),
+        ({"sweeps": 2.5}, "`sweeps`"),
+        ({"sweeps": 10**14}, "GB: raise `measure_every`"),
+        ({"seed": -1}, "`seed`"),
+        ({"measure_every": 41}, "too few measurements"),
+        ({"chains": 1, "sweeps": 5}, "too few measurements"),
+        ({"field": "pair"}, "`field`"),
+        ({"patterns": {"edge": [1, 0]}}, "'edge' must be 4"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        sample(hubbard(ring(4), U=4), **BRIEF | options)
