@@ -6,11 +6,13 @@ its randomness from them. So its result does not depend on where it runs, and ca
 reused when the same task is asked for again.
 """
 
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from functools import lru_cache
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from cehmb.turns import standing_by
 
@@ -26,8 +28,14 @@ def on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
     # A limit reaches only the libraries already loaded, and SciPy brings its own BLAS.
     import scipy.linalg  # noqa: F401
 
-    with threadpool_limits(1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         return function(*arguments)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so it is repeated only after new imports."""
+    return ThreadpoolController()
 
 
 class InlineExecutor(Executor):

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from cehmb.cli.gevp import gevp
 from cehmb.cli.init import init
 from cehmb.cli.run import run
 from cehmb.cli.show import show
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, run, show):
+for command in (init, run, show, gevp):
     app.command()(command)
 
 

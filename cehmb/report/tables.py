@@ -149,7 +149,7 @@ def _verdict(part: Part, report: Report) -> str:
     verdict = " and ".join(counts) + " resolved"
     resolved = [point for point in part.points if point.resolved and point.density is not None]
     if error := max((point.density_error or 0.0 for point in resolved), default=0.0):
-        verdict += f"; their density errors are at most {error:.1e}"
+        verdict += f"\n    largest density error of the resolved points: {error:.1e}"
     exact = {
         (point.beta, point.mu): point.density
         for other in report.parts
@@ -158,5 +158,5 @@ def _verdict(part: Part, report: Report) -> str:
     }
     pairs = [(point.density, exact.get((point.beta, point.mu))) for point in resolved]
     if gaps := [abs(a - b) for a, b in pairs if a is not None and b is not None]:
-        verdict += f", and they differ from exact by at most {max(gaps):.1e}"
+        verdict += f"\n    their largest distance from the exact density: {max(gaps):.1e}"
     return verdict

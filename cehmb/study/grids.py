@@ -13,6 +13,9 @@ from hamiltonians.text import plain_signs
 MAX_POINTS = 100_000
 """The most (β, μ) points in one study or one evaluation, those of all scan points together."""
 
+LARGEST = 1e12
+"""No number that a user gives may exceed this in magnitude, so that products stay finite."""
+
 
 def grid_values(given: Any) -> list[Any]:
     """Spell out a number, a list, `{start, stop, num}`, `"start:stop:num"` or `"a, b, c"`."""
@@ -42,6 +45,11 @@ def check_points(count: float) -> None:
         )
 
 
+def check_magnitude(value: float) -> None:
+    if LARGEST < abs(value) < math.inf:
+        raise InputError(f"is too large: the limit is {LARGEST:g} in magnitude")
+
+
 def _from_text(text: str) -> list[float]:
     text = plain_signs(text).strip()
     if ":" in text:
@@ -62,6 +70,7 @@ def _finite(given: Any) -> float:
         value = math.nan
     if not math.isfinite(value):
         raise InputError(f"cannot read {str(given)[:40]!r}: give a finite number, such as 0.5")
+    check_magnitude(value)
     return value
 
 

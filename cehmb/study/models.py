@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from cehmb.study.files import beside, read_text
+from cehmb.study.grids import LARGEST
 from cehmb.study.results import value_text
 from cehmb.study.sections import (
-    LARGEST,
     Count,
     KeyFault,
     Number,

@@ -1,7 +1,6 @@
 """The base of every `[section]` of a study file, and the kinds of value that keys take."""
 
 import difflib
-import math
 import re
 import reprlib
 from collections.abc import Iterable, Mapping
@@ -11,11 +10,8 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from cehmb.study.grids import grid_values
+from cehmb.study.grids import check_magnitude, grid_values
 from hamiltonians.text import plain_signs
-
-LARGEST = 1e12
-"""No number in a study may exceed this in magnitude, so that products of a few stay finite."""
 
 AnySection = TypeVar("AnySection", bound="Section")
 
@@ -121,8 +117,8 @@ def _number(value: Any) -> Any:
     if isinstance(value, str):
         with suppress(ValueError):
             value = float(plain_signs(value))
-    if isinstance(value, int | float) and LARGEST < abs(value) < math.inf:
-        raise ValueError(f"is too large: the limit is {LARGEST:g} in magnitude")
+    if isinstance(value, int | float):
+        check_magnitude(value)
     return value
 
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 import psutil
 
+from cehmb.memory import memory_limit
 from cehmb.study.methods import Cost
 from cehmb.tasks import InlineExecutor
 from hamiltonians.errors import InputError
@@ -17,6 +18,7 @@ from hamiltonians.errors import InputError
 WORTHWHILE_SECONDS = 10.0
 """Less work than this is done before workers would have imported their libraries."""
 
+LIBRARY_BYTES = 5e8
 CONNECT_SECONDS = 4
 
 
@@ -25,8 +27,9 @@ def useful_workers(costs: Sequence[Cost]) -> int:
     if sum(cost.seconds for cost in costs) < WORTHWHILE_SECONDS:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    each = 0.5e9 + max(cost.memory for cost in costs)
-    return max(1, min(cores or 1, int(psutil.virtual_memory().available // each)))
+    each = max(LIBRARY_BYTES, *(cost.memory for cost in costs))
+    spare = min(psutil.virtual_memory().available, memory_limit()) - LIBRARY_BYTES
+    return max(1, min(cores or 1, int(spare // each)))
 
 
 @contextmanager

@@ -159,14 +159,16 @@ def _draw_errors(ax: Axes, curves: Sequence[_Curve]) -> None:
         draw(ax, curve.x, error, resolved=curve.values("resolved"), **look)
         if (truth := exact.get(curve.case)) and np.array_equal(truth.x, curve.x):
             gap = np.maximum(abs(curve.values("density") - truth.values("density")), ROUND_OFF)
-            ax.plot(curve.x, gap, "x", color=look["colour"], markersize=3, markeredgewidth=0.6)
+            dark = 0.55 * np.array(look["colour"])
+            ax.plot(curve.x, gap, "x", color=dark, markersize=4.5, markeredgewidth=0.6, zorder=3)
     if exact:
         ax.plot([], [], "o-", color="0.4", markersize=3, linewidth=1, label="reported")
         ax.plot([], [], "x", color="0.4", markersize=4, label=r"$|\rho - \rho_\mathrm{exact}|$")
         ax.legend(frameon=False, fontsize="small")
     if any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
         ax.set_yscale("log")
-    ax.set_ylabel("density error")
+    floored = any((np.asarray(line.get_ydata()) == ROUND_OFF).any() for line in ax.lines)
+    ax.set_ylabel("density error" + (", or round-off" if floored else ""))
 
 
 def _draw_weights(ax: Axes, curve: _Curve) -> None:

@@ -49,4 +49,4 @@ def legend(figure: Figure, ax: Axes) -> None:
         figure.set_figwidth(figure.get_figwidth() + 1.6)
         figure.legend(handles, names, loc="outside right upper", frameon=False, fontsize="small")
     elif names:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(edgecolor="none", framealpha=0.85, fontsize="small")

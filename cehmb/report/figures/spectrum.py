@@ -40,8 +40,8 @@ def _draw_levels(ax: Axes, runs: list[Run]) -> None:
         levels = [level for level, shown in zip(run.outcome.levels, near, strict=True) if shown]
         energies = np.array([level.energy for level in levels], float)
         if run.method == "exact":
-            ax.hlines(energies, x[near] - 0.35, x[near] + 0.35, COLOURS["exact"], lw=0.9)
-            ax.plot([], [], color=COLOURS["exact"], linewidth=0.9, label="exact")
+            bars = ax.plot(x[near] + [[-0.35], [0.35]], [energies] * 2, COLOURS["exact"], lw=0.9)
+            bars[0].set_label("exact")
             continue
         draw(
             ax,

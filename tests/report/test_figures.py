@@ -1,0 +1,57 @@
+import io
+
+import numpy as np
+import pytest
+
+from cehmb.reduction.rows import Level, Point
+from cehmb.report.figures import study_figures
+from cehmb.report.style import COLOURS
+from cehmb.study import Outcome, Result, Run
+
+
+def result_of(points, *, levels=(), scans=({},), t=1.0):
+    outcome = Outcome(points=points, levels=levels)
+    runs = [Run("projected", "hubbard", scan, "", "shifted", {}, outcome) for scan in scans]
+    settings = {"models": [{"kind": "hubbard", "t": t}] * len(scans), "scanned": list(scans[0])}
+    return Result(settings, "", {}, tuple(runs))
+
+
+def drawn(result):
+    figures = dict(study_figures(result))
+    for figure in figures.values():
+        figure.savefig(io.BytesIO(), dpi=20)
+    return figures
+
+
+def test_unresolved_points_are_hollow_and_errors_logarithmic():
+    points = [Point(8.0, mu, 1 + mu, 1e-3, resolved=mu < 2) for mu in (2.0, 0.0, 1.0)]
+    top, bottom = drawn(result_of(points))["density"].axes
+    marks = {
+        line.get_markerfacecolor() == "white": line.get_xydata().tolist()
+        for line in top.lines
+        if line.get_marker() == "o" and len(line.get_xdata())
+    }
+    assert marks == {False: [[0, 1], [1, 2]], True: [[2, 3]]}
+    assert bottom.get_yscale() == "log" and bottom.get_xlabel() == r"$\mu\,/\,t$"
+    assert len(set(COLOURS.values())) == len(COLOURS)
+
+
+def test_axes_claim_units_of_t_only_where_t_is_one():
+    points = [Point(beta, 0.0, 1.0, 0.0, resolved=True) for beta in (1.0, 2.0)]
+    assert drawn(result_of(points, t=3.0))["density"].axes[0].get_xlabel() == r"$\beta$"
+
+
+def test_user_text_is_not_read_as_a_formula():
+    scans = [{"operator_file": name} for name in (r"$\bad{$.data", "$b_$.data")]
+    figures = drawn(result_of([Point(1.0, 0.0, 1.0, 0.1)], scans=scans))
+    assert figures["scan"].axes[0].get_xticklabels()[1].get_text() == r"\$b_\$.data"
+
+
+@pytest.mark.parametrize("error", [None, np.inf, 0.0])
+def test_rows_without_usable_numbers_do_not_stop_the_figures(error):
+    points = [Point(1.0, 0.0), Point(1.0, 1.0, 1.0, error, sector_weights={1: 1.0})]
+    levels = [Level(1, None, None, None, None, None, False), Level(2, 1.0, error, 0, 0, 1, False)]
+    scans = [{"U": 1.0}, {"U": 2.0}]
+    assert {"density", "levels", "scan"} <= set(
+        drawn(result_of(points, levels=levels, scans=scans))
+    )

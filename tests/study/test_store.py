@@ -1,0 +1,116 @@
+import json
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from cehmb.reduction.model import Block, Complement, Omitted, ReducedModel
+from cehmb.reduction.rows import Level, Point
+from cehmb.study import Outcome, Result, Run, load_result
+from cehmb.study.store import FORMAT_VERSION, save_result
+from hamiltonians import InputError
+
+DOCS = Path(__file__).parents[2] / "docs" / "result-format.md"
+
+
+@dataclass
+class Samples:
+    values: np.ndarray
+
+
+def sample_result():
+    block = Block(np.array([-1.0, 2.0]), number=np.array([[1, 1j], [-1j, 2]]), copies=np.ones(2))
+    small = ReducedModel(2, (Block(np.zeros(0), particles=1),))
+    reduced = ReducedModel(
+        2,
+        (block,),
+        omitted=(Omitted(np.array([np.inf]), np.array([3]), np.array([4.0]), "raise it"),),
+        variants={"a/b: raise `sweeps`": small},
+        reference=small,
+        tolerance=float("inf"),
+        notes=("β",),
+    )
+    outcome = Outcome(
+        reduced,
+        points=(
+            Point(1.0, 0.5, density=0.1 + 0.2, rank=2, sector_weights={1: 0.25, 2: 0.75}),
+            Point(1.0, 1.0, sign=0.5, sector_weights={2: 1.0}, resolved=True, reason="é"),
+        ),
+        levels=(Level(None, -1.0, float("inf"), 0.0, None, 2, False),),
+        tables={
+            "cuts": [{"n": 1, "x": None, "big": 2**70}, {"n": 2, "x": "a", "big": 1}],
+            "no": [],
+        },
+        extras={"matrices": np.arange(8.0).reshape(2, 2, 2), "record": Samples(np.ones(2))},
+        warnings=("careful",),
+    )
+    run = Run("harvest", "hubbard", {"size": [2, 1]}, "a model", "shifted", {"n": 3}, outcome)
+    return Result({"seed": 2**100}, "seed = 1\n", {"cehmb": "0.1.0"}, (run,))
+
+
+@pytest.fixture
+def path(tmp_path):
+    save_result(sample_result(), tmp_path / "result.h5")
+    return tmp_path / "result.h5"
+
+
+def test_everything_comes_back(path):
+    assert repr(asdict(load_result(path.parent))) == repr(asdict(sample_result()))
+    assert load_result(path, extras=False).runs[0].outcome.extras == {}
+
+
+def test_the_file_is_plain_and_names_no_module(path):
+    with h5py.File(path) as file:
+        assert file["runs/0/reduced/blocks/0/energies"][:].tolist() == [-1, 2]
+        np.testing.assert_array_equal(file["runs/0/points/sector_weights/1"], [0.25, np.nan])
+        assert json.loads(file["study/index.json"][0])["settings"] == {"seed": 2**100}
+    assert b"cehmb." not in path.read_bytes() and b"Samples" not in path.read_bytes()
+
+
+@pytest.mark.parametrize("kind", [ReducedModel, Block, Complement, Omitted, Point, Level])
+def test_every_stored_field_is_documented(kind):
+    text = DOCS.read_text(encoding="utf-8")
+    assert [f.name for f in fields(kind) if f"`{f.name.removesuffix('_error')}`" not in text] == []
+
+
+def test_a_damaged_file_is_refused_or_unharmed(path):
+    whole, truth = path.read_bytes(), repr(load_result(path))
+    for length in (0, 7, 500, len(whole) // 2, len(whole) - 1):
+        path.write_bytes(whole[:length])
+        with pytest.raises(InputError, match=r"result\.h5: is cut short"):
+            load_result(path)
+    refused = 0
+    for position in np.random.default_rng(0).integers(len(whole), size=150):
+        damaged = bytearray(whole)
+        damaged[position] ^= 0x11
+        path.write_bytes(damaged)
+        try:
+            assert repr(load_result(path)) == truth
+        except InputError:
+            refused += 1
+    assert refused > 30
+
+
+def test_other_files_get_their_own_message(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(InputError, match=r"newer format.*upgrade"):
+        load_result(path)
+    h5py.File(path, "w").close()
+    with pytest.raises(InputError, match="not a result"):
+        load_result(path)
+    path.unlink()
+    with pytest.raises(InputError, match="finished `cehmb run`"):
+        load_result(path.parent)
+
+
+def test_fields_that_a_later_release_adds_are_passed_over(path):
+    with h5py.File(path, "r+") as file:
+        group = file["runs/0/reduced"]
+        tree = json.loads(group["index.json"][0])
+        tree["$record"][1]["novelty"] = 1
+        del group["index.json"]
+        group["index.json"] = np.array([json.dumps(tree).encode()])
+    assert load_result(path).runs[0].outcome.reduced.rank == 2
