@@ -116,7 +116,9 @@ def correlators(data: Any, *, a: float, number: Any = None, bins: int = 1024) ->
     chains = _chains(data, "the correlation matrices")
     rows, counts = _rows(chains, bins)
     result = Correlators(rows, float(a), counts)
-    result = replace(result, rows=hermitian(rows), notes=_asymmetry(result))
+    result = replace(result, notes=_asymmetry(result))
+    for start in range(0, len(rows), 16):  # In place and in cache, since the rows may be large.
+        rows[start : start + 16] = hermitian(rows[start : start + 16])
     if number is None:
         return result
 
@@ -177,7 +179,7 @@ def _chains(data: Any, name: str) -> list[np.ndarray]:
 def _rows(chains: list[np.ndarray], bins: int) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     first = chains[0][:1]
     if all((chain[-1] == first).all() and (chain == first).all() for chain in chains):
-        return first, ()
+        return first.copy(), ()
     resamples = resample(chains, bins=bins)
     return resamples.means, resamples.counts
 
@@ -192,6 +194,8 @@ def _significant(
     norms = np.sqrt(np.abs(np.einsum("nii->ni", raw.rows[0])))
     scale = norms[:, :, None] * norms[:, None]
     relative = np.abs(part) / np.where(scale > 0, scale, np.inf)
+    if relative.max() <= 1e-6:
+        return None
     n = np.arange(raw.times)
     i, j = np.divmod(relative.reshape(raw.times, -1).argmax(axis=1), raw.size)
     found = raw.estimate(rows(n, i, j))

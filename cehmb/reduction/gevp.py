@@ -16,8 +16,8 @@ from cehmb.reduction.metric import SIGNIFICANCE, Metric, check_time, cut_metric
 from cehmb.statistics import Estimate
 from hamiltonians.errors import InputError
 
-SMALLEST_EIGENVALUE = 1e-14
-"""A transfer eigenvalue below this fraction of the largest cannot be told from zero."""
+PRECISION = 1e-15
+"""The relative round-off taken for each entry of C(n)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,16 @@ class Gevp:
         return self.data.estimate(self.energy_rows)
 
     @property
+    def round_off(self) -> np.ndarray:
+        """The error of each energy that the last digits of C cause."""
+        later, metric = map(self.correlator_round_off, (self.n, self.n0))
+        return (later / self.eigenvalues + metric) / self.duration
+
+    def correlator_round_off(self, n: int) -> np.ndarray:
+        """That of v_k† C(n) v_k."""
+        return _round_off(self.data.rows[0, n], self.mean_vectors)
+
+    @property
     def vectors(self) -> Estimate:
         """v_k with errors, shaped (R, levels)."""
         return self.data.estimate(self.vector_rows)
@@ -121,7 +131,7 @@ class Gevp:
             )
         if not metric.kept.all():
             notes.append(
-                f"the metric C({self.n0}) is cut to rank {metric.rank} of {self.data.size}; the "
+                f"the metric C({self.n0}) is cut to rank {metric.rank} of {len(metric.kept)}; the "
                 f"normalised eigenvalues cut are {_listed(metric.eigenvalues[~metric.kept])}"
             )
         if self.dropped.size:
@@ -144,9 +154,11 @@ def solve_gevp(
     *,
     threshold: float | None = None,
     significance: float = SIGNIFICANCE,
+    size: int | None = None,
 ) -> Gevp:
     """Solve C(n) v = λ C(n₀) v in the space that `cut_metric` retains, which may be empty."""
-    return _solve(data, cut_metric(data, n0, threshold=threshold, significance=significance), n0, n)
+    metric = cut_metric(data, n0, threshold=threshold, significance=significance, size=size)
+    return _solve(data, metric, n0, n)
 
 
 def _solve(data: Correlators, metric: Metric, n0: int, n: int) -> Gevp:
@@ -155,11 +167,14 @@ def _solve(data: Correlators, metric: Metric, n0: int, n: int) -> Gevp:
         raise InputError(f"n = {n} is not later than n0 = {n0}: raise n or lower n0")
     values, rotation = np.linalg.eigh(adjoint(metric.basis) @ data.rows[0, n] @ metric.basis)
     values, rotation = values[::-1], rotation[:, ::-1]
-    # Whitening amplifies the round-off in C(n) along the weak directions of the metric.
-    sizes = np.abs(metric.basis @ rotation)
-    gross = np.einsum("ik,ij,jk->k", sizes, np.abs(data.rows[0, n]), sizes)
-    good = values > SMALLEST_EIGENVALUE * np.maximum(gross / 8, values.max(initial=0.0))
+    slack = _round_off(data.rows[0, n], metric.basis @ rotation)
+    good = values > np.maximum(slack, PRECISION * values.max(initial=0.0))
     return Gevp(data, n0, n, metric, values[good], rotation[:, good], values[~good])
+
+
+def _round_off(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """That of v† C v, which is large along the weak directions of the metric."""
+    return PRECISION * (np.abs(matrix) @ np.abs(vectors) * np.abs(vectors)).sum(axis=0)
 
 
 def projected_energies(data: Correlators, vectors: np.ndarray, n0: int, n: int) -> np.ndarray:
@@ -176,20 +191,21 @@ def projected_energies(data: Correlators, vectors: np.ndarray, n0: int, n: int) 
     return rows / (data.a * (n - n0))
 
 
-def match_levels(reference: Gevp, vectors: np.ndarray) -> np.ndarray:
+def match_levels(reference: Gevp, vectors: np.ndarray, *, least: float = 0.0) -> np.ndarray:
     """For each level of `reference`, the column of `vectors` that continues it, or −1.
 
     The assignment maximises the total squared overlap in the reference's metric, so it follows
-    any permutation of the levels.
+    any permutation of the levels. A squared overlap below `least` is no match.
     """
     from scipy.optimize import linear_sum_assignment
 
     metric = reference.data.rows[0, reference.n0]
     weights = np.abs(adjoint(reference.mean_vectors) @ metric @ vectors) ** 2
-    norms = weights.sum(axis=0)
-    levels, columns = linear_sum_assignment(weights / np.where(norms > 0, norms, 1), maximize=True)
+    norms = np.maximum(weights.sum(axis=0), (vectors.conj() * (metric @ vectors)).real.sum(axis=0))
+    weights /= np.where(norms > 0, norms, 1)
+    levels, columns = linear_sum_assignment(weights, maximize=True)
     match = np.full(len(weights), -1)
-    match[levels] = columns
+    match[levels] = np.where(weights[levels, columns] >= least, columns, -1)
     return match
 
 

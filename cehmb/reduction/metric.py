@@ -59,19 +59,22 @@ def cut_metric(
     *,
     threshold: float | None = None,
     significance: float = SIGNIFICANCE,
+    size: int | None = None,
 ) -> Metric:
     """Normalise the operators and drop the directions that C(n₀) does not resolve.
 
     Args:
         threshold: Keep eigenvalues above this fraction of the largest. By default, keep those
             above `significance` times their measured noise.
+        size: Use only this many leading operators.
     """
     check_time(data, "n0", n0)
     if threshold is not None and not 0 <= threshold < 1:
         raise InputError(f"the threshold is {threshold}: give a fraction from 0 to below 1")
     margin = significance if threshold is None else 0.0
     norms = data.estimate(np.einsum("rii->ri", data.rows[:, n0]).real)
-    usable = norms.value > margin * norms.error
+    wanted = np.arange(data.size) < (data.size if size is None else size)
+    usable = wanted & (norms.value > margin * norms.error)
     scaled = np.eye(data.size)[:, usable] / np.sqrt(norms.value[usable])
     eigenvalues, vectors = np.linalg.eigh(scaled.T @ data.rows[0, n0] @ scaled)
     eigenvalues, directions = eigenvalues[::-1], scaled @ vectors[:, ::-1]
@@ -80,10 +83,10 @@ def cut_metric(
     floor = max(threshold or 0.0, ROUND_OFF) * eigenvalues.max(initial=0.0)
     kept = eigenvalues > np.maximum(floor, margin * noise)
     basis = directions[:, kept] / np.sqrt(eigenvalues[kept])
-    if basis.shape[1] == data.size:
-        left, _, right = np.linalg.svd(basis)
+    if basis.shape[1] == wanted.sum():
+        left, _, right = np.linalg.svd(basis[wanted])
         basis = basis @ (left @ right).conj().T
-    return Metric(eigenvalues, noise, kept, basis, np.flatnonzero(~usable))
+    return Metric(eigenvalues, noise, kept, basis, np.flatnonzero(wanted & ~usable))
 
 
 def check_time(data: Correlators, name: str, n: int) -> None:

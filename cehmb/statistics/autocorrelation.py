@@ -14,6 +14,9 @@ from cehmb.statistics.estimate import DISAGREEMENT, TOO_SHORT, Estimate
 WINDOW_FACTOR = 2.0
 """Wolff's S: the slowest mode is taken to decay this many times more slowly than τ suggests."""
 
+SLOW_MODE = 4.0
+"""Correlation beyond the window counts once it is this many times its noise."""
+
 FEWEST_INDEPENDENT = 30
 """A run with fewer independent samples than this underestimates τ too often."""
 
@@ -39,15 +42,14 @@ def analyse(value: np.ndarray, deviations: Sequence[np.ndarray]) -> Estimate:
     naive = np.sum([_squares(chain) for chain in chains], axis=0) / (total * (total - 1))
     varies = total * naive > (ROUND_OFF * np.abs(value.ravel())) ** 2
 
-    variance = _windowed_variance(chains)
-    scatter, chance = _between_chains(chains, variance)
-    variance = np.where(chance < SUSPICIOUS, scatter, variance)
+    variance, equilibrated = _windowed_variance(chains)
+    scatter, chance = _between_chains(chains, equilibrated)
+    variance = np.where(chance < SUSPICIOUS, np.maximum(scatter, variance), variance)
     tau = np.where(varies, 0.5 * _quotient(variance, naive), 0.5)
-    r_hat, split_chance = _split_r_hat(chains)
+    r_hat, drifts = _split_r_hat(chains)
     r_hat = np.where(varies, r_hat, 1.0)
 
     warning = np.full(value.size, "", dtype=object)
-    drifts = (r_hat > LARGEST_R_HAT) & (split_chance < SIGNIFICANT)
     warning[varies & (drifts | (chance < SIGNIFICANT))] = DISAGREEMENT
     warning[varies & (total < 2 * tau * FEWEST_INDEPENDENT)] = TOO_SHORT
     fields = (value, np.sqrt(variance), tau, r_hat, warning)
@@ -73,7 +75,11 @@ def _lag_sums(chains: Sequence[np.ndarray], lags: int) -> np.ndarray:
 
 
 def _windowed_variance(chains: Sequence[np.ndarray]) -> np.ndarray:
-    """Σ d_i d_j / N² over pairs at most W apart, where W balances truncation against noise."""
+    """Σ d_i d_j / N² over pairs at most W apart, where W balances truncation against noise.
+
+    A second row leaves out any slow mode that outlasts a tenth of a chain: chains that differ by
+    such a mode are held to disagree.
+    """
     lengths = np.array([len(chain) for chain in chains])
     total = int(lengths.sum())
     lags = np.arange(min(lengths.max(), total // 4 + 1))
@@ -84,12 +90,33 @@ def _windowed_variance(chains: Sequence[np.ndarray]) -> np.ndarray:
     width = np.maximum(lags, 1)[:, None]
     closed = np.exp(-width / decay) < decay / np.sqrt(width * total)
     closed[0], closed[-1] = False, True
-    window = closed.argmax(axis=0)
+    plain, last = closed.argmax(axis=0), min(len(lags) - 1, int(lengths.max()) // 10)
+    window = _past_slow_modes(tau, plain, total, last)
 
     # Subtracting the sample mean lowers each pair's product by the variance of that mean.
     pairs = 2 * np.cumsum(np.maximum(lengths - lags[:, None], 0).sum(axis=1)) - total
-    chosen = np.take_along_axis(tau, window[None], axis=0)[0]
-    return 2 * chosen * sums[0] / (float(total) ** 2 - pairs[window])
+    windows = np.stack([window, np.where(window > 0.8 * last, plain, window)])
+    return 2 * np.take_along_axis(tau, windows, 0) * sums[0] / (float(total) ** 2 - pairs[windows])
+
+
+def _past_slow_modes(tau: np.ndarray, window: np.ndarray, total: int, last: int) -> np.ndarray:
+    """Widen each window for as long as the running sum `tau` clearly goes on rising.
+
+    A weak slow mode under fast noise closes Wolff's window too early. Without one, the sum over a
+    further m lags scatters by 2τ √(m/N). Once one is found, less evidence extends it.
+    """
+    ends = np.arange(last + 1)[:, None]
+    active, evidence, window = np.arange(len(window)), SLOW_MODE, window.copy()
+    while active.size:
+        start = window[active]
+        reached, sums = tau[start, active], tau[: last + 1, active]
+        scatter = 2 * reached * np.sqrt(np.maximum(ends - start, 0) / total)
+        rises = (ends > start) & (sums - reached > evidence * scatter)
+        near = (ends > start) & (ends <= 3 * rises.argmax(axis=0))
+        found = rises.any(axis=0)
+        active, evidence = active[found], 1.5
+        window[active] = np.where(near, sums, -np.inf).argmax(axis=0)[found]
+    return window
 
 
 def _between_chains(
@@ -107,10 +134,10 @@ def _between_chains(
 
 
 def _split_r_hat(chains: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """R̂ = √(1 + (F − 1)/n) over half-chains of n samples, and the chance of so large an F."""
+    """R̂ = √(1 + (F − 1)/n) over half-chains of n samples, and whether it is clearly too large."""
     halves = [half for chain in chains if len(chain) > 3 for half in np.array_split(chain, 2)]
     if not halves:
-        return np.ones(chains[0].shape[1]), np.ones(chains[0].shape[1])
+        return np.ones(chains[0].shape[1]), np.zeros(chains[0].shape[1], bool)
     from scipy.special import fdtrc
 
     counts = np.array([len(half) for half in halves])
@@ -120,4 +147,6 @@ def _split_r_hat(chains: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     freedom = len(halves) - 1, counts.sum() - len(halves)
     # Chains frozen at different values have no variance within.
     f = _quotient(between / freedom[0], (within + ROUND_OFF * between) / freedom[1])
-    return np.sqrt(1 + (f - 1) / counts.mean()), fdtrc(*freedom, f)
+    allowed = 1 + counts.mean() * (LARGEST_R_HAT**2 - 1)
+    drifts = (fdtrc(*freedom, f) < SIGNIFICANT) & (fdtrc(*freedom, f / allowed) < 0.1)
+    return np.sqrt(1 + (f - 1) / counts.mean()), drifts

@@ -1,6 +1,6 @@
 """The jackknife: errors of any function of means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -60,9 +60,19 @@ def resample(chains: Chains, *, bins: int = 256) -> Resamples:
         edges = np.arange(number + 1) * len(chain) // number
         sums.append(chain if number == len(chain) else np.add.reduceat(chain, edges[:-1], axis=0))
         counts.append(np.diff(edges))
-    means = np.concatenate([np.zeros_like(sums[0][:1]), *sums])
-    np.subtract(means.sum(axis=0), means, out=means)
-    means /= (total - np.concatenate([[0], *counts])).reshape(-1, *[1] * (means.ndim - 1))
+    return resample_sums(sums, counts)
+
+
+def resample_sums(sums: Sequence[np.ndarray], counts: Sequence[np.ndarray]) -> Resamples:
+    """The same for samples already added up: each chain's sums (bins, ...) and their counts."""
+    total = sum(chain.sum() for chain in counts)
+    kept = total - np.concatenate([[0], *counts])
+    means = np.empty((len(kept), *sums[0].shape[1:]), np.result_type(*sums, float))
+    means[0], start = sum(chain.sum(axis=0) for chain in sums), 1
+    for chain in sums:
+        np.subtract(means[0], chain, out=means[start : start + len(chain)])
+        start += len(chain)
+    means *= 1 / kept.reshape(-1, *[1] * (means.ndim - 1))
     return Resamples(means, tuple(counts))
 
 

@@ -63,6 +63,14 @@ def test_a_slow_mode_under_fast_noise_widens_the_error():
     assert np.mean(result.warning != "") > 0.9
 
 
+def test_a_weak_slow_mode_widens_the_window():
+    rng = np.random.default_rng(10)
+    shape = (1, 20_000, 200)
+    data = rng.standard_normal(shape) + 0.15 * autoregressive(rng, shape, 40, axis=1)
+    result = mean(data)
+    assert np.median(result.error) == pytest.approx(np.sqrt((1 + 80 * 0.15**2) / 20_000), rel=0.1)
+
+
 def test_a_stuck_chain_is_flagged():
     data = np.random.default_rng(6).standard_normal((60, 200))
     data[:2] += 5

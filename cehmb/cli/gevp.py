@@ -1,0 +1,140 @@
+"""`cehmb gevp`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cehmb.cli.options import AsJson
+from hamiltonians.errors import InputError
+
+if TYPE_CHECKING:
+    from cehmb.reduction.transfer import Reduction
+    from cehmb.report.rows import Report
+
+
+def _option(name: str, metavar: str, text: str, **limits: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False, **limits)
+
+
+def gevp(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="Matrices shaped (samples, times, R, R): .npy, .npz, HDF5 or pyerrors .json.gz.",
+        ),
+    ],
+    a: Annotated[float, _option("--a", "A", "The time step.")],
+    n0: Annotated[int, _option("--n0", "N0", "The time of the metric, counted from 0.")],
+    n: Annotated[int, _option("--n", "N", "The later time.")],
+    threshold: Annotated[
+        float | None,
+        _option("--threshold", "X", "Cut the metric at this fraction. By default, at its noise."),
+    ] = None,
+    size: Annotated[
+        int | None, _option("--size", "R", "Use the first R operators; the rest check them.")
+    ] = None,
+    key: Annotated[str | None, _option("--key", "NAME", "The array, if FILE has several.")] = None,
+    number: Annotated[
+        Path | None,
+        _option(
+            "--number", "FILE", "Particle numbers (R,), or a number matrix: (R, R) or as FILE."
+        ),
+    ] = None,
+    number_key: Annotated[
+        str | None, _option("--number-key", "NAME", "Their array, in --number or else in FILE.")
+    ] = None,
+    beta: Annotated[
+        str | None, _option("--beta", "B", "For densities: a number, a list or start:stop:num.")
+    ] = None,
+    mu: Annotated[str | None, _option("--mu", "M", "Chemical potentials, likewise.")] = None,
+    sites: Annotated[int, _option("--sites", "L", "Divide densities by this.", min=1)] = 1,
+    out: Annotated[
+        Path | None, _option("--out", "DIR", "Write the stability scan, tables and figures here.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Levels, and densities, from your own correlation matrices.
+
+    Solves C(n) v = lambda C(n0) v, with errors that allow for autocorrelation.
+    """
+    from cehmb.cli.output import emit
+    from cehmb.cli.show import option_values
+    from cehmb.reduction.correlators import correlators
+    from cehmb.reduction.thermal import thermal
+    from cehmb.reduction.transfer import reduce_correlators
+    from cehmb.study.grids import check_points
+
+    betas, mus = option_values("--beta", beta) or [], option_values("--mu", mu) or []
+    has_number = (number, number_key) != (None, None)
+    if (betas or mus) and not (betas and mus and has_number):
+        raise InputError("densities need --beta, --mu and --number: give all three")
+    check_points(len(betas) * len(mus))
+
+    matrices = _read(file, key, n0, n)
+    if not isinstance(matrices, list) and matrices.ndim < 4:
+        raise InputError(
+            f"{file}: the array has shape {matrices.shape}: give (samples, times, R, R), with one "
+            "sample if the matrices are exact"
+        )
+    numbers = _read(number or file, number_key, n0, n0) if has_number else None
+    try:
+        data = correlators(matrices, a=a, number=numbers)
+        found = reduce_correlators(data, n0, n, threshold=threshold, size=size)
+    except InputError as error:
+        raise InputError(f"{file}{f' with {number}' if number else ''}: {error}") from None
+
+    report = _report(found, thermal(found.model(sites=sites), betas, mus) if betas else [])
+    if out is not None:
+        _write(found, report, out)
+    emit(report, as_json=as_json, everything=not betas)
+
+
+def _read(path: Path, key: str | None, n0: int, n: int) -> Any:
+    from cehmb.reduction.matrix_files import read_matrices
+
+    stored = read_matrices(path, key)
+    for time in {n0, n}.intersection(stored.undefined):
+        raise InputError(f"{path}: the time {time} is undefined in this file: choose another")
+    return stored.data
+
+
+def _report(found: "Reduction", points: list[Any]) -> "Report":
+    from cehmb.report.rows import Part, Report
+
+    solutions = [sector.solution for sector in found.sectors.values()]
+    rank = sum(solution.metric.rank for solution in solutions)
+    condition = max(solution.metric.condition for solution in solutions)
+    normalised = max(solution.metric.normalised_condition for solution in solutions)
+    samples = sum(int(counts.sum()) for counts in found.data.counts)
+    heading = (
+        f"GEVP of {sum(found.sizes.values())} operators at n0 = {solutions[0].n0}, "
+        f"n = {solutions[0].n}, from {f'{samples:,} samples' if samples else 'exact matrices'}\n"
+        f"Retained rank {rank}, condition number {condition:.4g} ({normalised:.4g} normalised)"
+    )
+    exact = "the samples do not vary, so the matrices are taken as exact, with no statistical error"
+    warnings = [*found.notes, *([] if samples else [exact])]
+    labels = {"method": "gevp", "rank": rank, "condition": condition}
+    return Report([Part("gevp", labels, points, found.levels(), warnings, heading)])
+
+
+def _write(found: "Reduction", report: "Report", folder: Path) -> None:
+    from cehmb.reduction.gevp_tables import tables
+    from cehmb.report.figures.gevp import gevp_figures
+    from cehmb.report.formats import write_csv
+    from cehmb.report.style import save
+    from cehmb.study.folder import check_no_run
+
+    check_no_run(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {str(error.strerror).lower()}: choose another --out") from None
+    analysis = tables(found)
+    files: dict[str, Any] = {"levels": report.levels, "points": report.points, **analysis}
+    for name, rows in files.items():
+        if rows:
+            write_csv(rows, folder / f"{name}.csv")
+    for name, figure in gevp_figures(analysis).items():
+        save(figure, folder / f"{name}.png")

@@ -1,0 +1,160 @@
+"""The evolution of the channels along an oscillator path, kept as a matrix or traced to a weight.
+
+A path is shaped (..., slices + 1, modes), both ends included.
+"""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cehmb.reduction.correlators import adjoint
+from cehmb.statistics import Estimate, mean, ratio
+from hamiltonians.errors import InputError
+from hamiltonians.spin_boson import SpinBosonModel
+
+Splitting = Literal["first-order", "symmetric"]
+
+BINS = 256
+
+
+def evolution(model: SpinBosonModel, x: np.ndarray, tau: float) -> np.ndarray:
+    """e^(−τA(x)), for x shaped (..., modes)."""
+    values, vectors = np.linalg.eigh(model.coupling(x))
+    return vectors * np.exp(-tau * values)[..., None, :] @ adjoint(vectors)
+
+
+def ordered_product(
+    model: SpinBosonModel, path: ArrayLike, a: float, *, splitting: Splitting = "symmetric"
+) -> np.ndarray:
+    """U[x] = e^(−aA(x_{N−1})) ⋯ e^(−aA(x_0)); if symmetric, with half a step at each end."""
+    points = np.asarray(path, float)
+    if points.ndim < 2 or points.shape[-1] != model.modes or points.shape[-2] < 2:
+        raise InputError(
+            f"the path has shape {points.shape}: give (..., slices + 1, {model.modes}), with at "
+            "least one slice"
+        )
+    if splitting not in ("first-order", "symmetric"):
+        raise InputError(f'unknown splitting "{splitting}": use "first-order" or "symmetric"')
+    steps = np.full(points.shape[-2], float(a))
+    steps[[0, -1]] = (a / 2, a / 2) if splitting == "symmetric" else (a, 0)
+    product = np.eye(model.channels)
+    for index, tau in enumerate(steps):
+        product = evolution(model, points[..., index, :], tau) @ product
+    return product
+
+
+def compress(product: np.ndarray, states: int | ArrayLike) -> np.ndarray:
+    """M^(R) = P† U P, for orthonormal columns P, or for the first `states` channels."""
+    channels = product.shape[-1]
+    family = np.eye(channels, states) if isinstance(states, int) else np.asarray(states)
+    shaped = family.ndim == 2 and len(family) == channels and family.size
+    if not shaped or not np.allclose(adjoint(family) @ family, np.eye(family.shape[1])):
+        raise InputError(f"give 1 to {channels} orthonormal states of the channels, as columns")
+    return adjoint(family) @ product @ family
+
+
+def scalar_weight(model: SpinBosonModel, path: ArrayLike, a: float) -> np.ndarray:
+    """W[x] = Tr U[x], for a path that ends where it began."""
+    return np.einsum("...ii->...", ordered_product(model, path, a, splitting="first-order"))
+
+
+def bridge_paths(
+    omega: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
+    beta: float,
+    slices: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Free oscillator paths between ends shaped (paths, modes), drawn exactly.
+
+    Given its last point x and its end y, a time s later, the next point is Gaussian with the
+    precision Ω (coth Ωa + coth Ωs) and the mean Ω (x / sinh Ωa + y / sinh Ωs) / precision.
+    """
+    a, points = beta / slices, [start]
+    for left in range(slices - 1, 0, -1):
+        precision = omega / np.tanh(omega * a) + omega / np.tanh(omega * a * left)
+        pull = omega * (points[-1] * _cosech(omega * a) + end * _cosech(omega * a * left))
+        points.append(pull / precision + rng.standard_normal(start.shape) / np.sqrt(precision))
+    return np.stack([*points, end], axis=-2)
+
+
+def operator_kernel(
+    model: SpinBosonModel,
+    x_final: ArrayLike,
+    x_initial: ArrayLike,
+    *,
+    beta: float,
+    slices: int,
+    paths: int = 10_000,
+    splitting: Splitting = "symmetric",
+    states: int | ArrayLike | None = None,
+    seed: int = 0,
+) -> Estimate:
+    """K_β(x_f, x_i) = ⟨x_f|e^(−βH)|x_i⟩, a matrix on the channels, or its compression to `states`.
+
+    It is Mehler's kernel of the free oscillators times the mean of U[x] over their bridges.
+    """
+    _check_sampling(beta, slices, paths)
+    ends = [np.atleast_1d(np.asarray(x, float)) for x in (x_initial, x_final)]
+    if any(x.shape != (model.modes,) or not np.isfinite(x).all() for x in ends):
+        raise InputError(f"each end point needs {model.modes} finite coordinates")
+    rng, omega, (start, end) = np.random.default_rng(seed), model.omega, ends
+    action = omega * (
+        (start**2 + end**2) / np.tanh(omega * beta) - 2 * start * end * _cosech(omega * beta)
+    )
+    free = np.prod(np.sqrt(omega * _cosech(omega * beta) / (2 * np.pi)) * np.exp(-action / 2))
+
+    def sample(count: int) -> np.ndarray:
+        first, last = (np.tile(x, (count, 1)) for x in ends)
+        bridges = bridge_paths(omega, first, last, beta, slices, rng)
+        product = ordered_product(model, bridges, beta / slices, splitting=splitting)
+        return free * (product if states is None else compress(product, states))
+
+    return mean([_binned(sample, paths)])
+
+
+def average_phase(
+    model: SpinBosonModel, *, beta: float, slices: int, paths: int = 10_000, seed: int = 0
+) -> Estimate:
+    """⟨W⟩/⟨|W|⟩ over closed free paths: the average sign or phase of the scalar route.
+
+    Reversing a path conjugates W, so the imaginary part averages to zero and is left out.
+    """
+    _check_sampling(beta, slices, paths)
+    rng, omega = np.random.default_rng(seed), model.omega
+
+    def sample(count: int) -> np.ndarray:
+        start = rng.standard_normal((count, model.modes)) / np.sqrt(
+            2 * omega * np.tanh(omega * beta / 2)
+        )
+        loops = bridge_paths(omega, start, start, beta, slices, rng)
+        weights = scalar_weight(model, loops, beta / slices)
+        return np.column_stack([weights.real, np.abs(weights)])
+
+    bins = _binned(sample, paths)
+    return ratio(bins[:, 0], bins[:, 1])
+
+
+def _cosech(x: np.ndarray) -> np.ndarray:
+    return -2 * np.exp(-x) / np.expm1(-2 * x)
+
+
+def _check_sampling(beta: float, slices: int, paths: int) -> None:
+    if not (0 < beta < np.inf and slices >= 1 and paths >= 2):
+        raise InputError(
+            f"cannot sample beta = {beta}, slices = {slices}, paths = {paths}: give a positive "
+            "beta, at least one slice and at least two paths"
+        )
+
+
+def _binned(sample: Callable[[int], np.ndarray], paths: int) -> np.ndarray:
+    """Means over equal bins, drawn a few thousand paths at a time; `paths` is rounded up."""
+    bins = min(BINS, paths)
+    depth, total = -(-paths // bins), np.zeros(1)
+    for done in range(0, depth, 32):
+        values = sample(bins * min(32, depth - done))
+        total = total + values.reshape(-1, bins, *values.shape[1:]).sum(axis=0)
+    return total / depth

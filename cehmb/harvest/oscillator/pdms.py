@@ -1,0 +1,75 @@
+"""A PDMS-style estimator: projected density and energy matrices at one β."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cehmb.harvest.oscillator.sampler import harvest, oscillator_states
+from cehmb.reduction.correlators import adjoint, hermitian
+from cehmb.reduction.metric import Metric, cut_metric
+from cehmb.statistics import Estimate
+from cehmb.tasks import Progress
+from hamiltonians.errors import InputError
+from hamiltonians.spin_boson import SpinBosonModel
+from hamiltonians.spin_boson_matrices import hamiltonian_matrix, locate, states_within
+
+
+@dataclass(frozen=True, eq=False)
+class Pdms:
+    """The solution of E v = ε Z v. Its errors are statistical only.
+
+    Attributes:
+        density_matrix: Z_ac = ⟨ψ_a|e^(−βH)|ψ_c⟩.
+        energy_matrix: E_ac = ⟨ψ_a|H e^(−βH)|ψ_c⟩.
+        energies: ε, ascending.
+        metric: The part of Z that was retained.
+        condition: The condition number of the whole of Z.
+    """
+
+    density_matrix: Estimate
+    energy_matrix: Estimate
+    energies: Estimate
+    metric: Metric
+    condition: Estimate
+
+
+def pdms(
+    model: SpinBosonModel,
+    budget: int,
+    *,
+    beta: float,
+    slices: int,
+    chains: int = 10,
+    paths: int = 30_000,
+    seed: int = 0,
+    threshold: float | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Pdms:
+    """Estimate Z and E between the product states, from the paths of `harvest`.
+
+    Z is C(β). Since A is a polynomial, Hψ_a is a finite sum of product states, so E is the exact
+    matrix of H times C(β) between these and the ψ_c. Both are unbiased for the split propagator,
+    and no derivative is taken numerically.
+    """
+    if not (0 < beta < np.inf and slices >= 1):
+        raise InputError(f"beta = {beta}, slices = {slices}: give a positive number for each")
+    states = oscillator_states(model, budget)
+    reached = states_within(model.modes, int(states.sum(axis=1).max()) + model.degree)
+    basis = np.vstack([states, reached[locate(states, reached) < 0]])
+    data = harvest(
+        model, basis, a=beta / slices, times=slices + 1, chains=chains, paths=paths, seed=seed,
+        executor=executor, progress=progress,
+    )  # fmt: skip
+    size = len(states) * model.channels
+    last = data.rows[:, -1, :, :size]
+    z, e = last[:, :size], hermitian(hamiltonian_matrix(model, basis)[:size].toarray() @ last)
+    pair = replace(data, rows=np.stack([z, e], axis=1), particles=None)
+
+    metric = cut_metric(pair, 0, threshold=threshold)
+    values, rotation = np.linalg.eigh(adjoint(metric.basis) @ e[0] @ metric.basis)
+    vectors = metric.basis @ rotation
+    rows = values + pair.diagonal(vectors, 1) - values * pair.diagonal(vectors, 0)
+    estimate = data.estimate
+    return Pdms(estimate(z), estimate(e), estimate(rows), metric, estimate(np.linalg.cond(z)))

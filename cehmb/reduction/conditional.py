@@ -1,0 +1,210 @@
+"""Rayleigh–Ritz for spin-boson models: channel-adapted and product spaces, and the exact levels."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from cehmb.reduction.correlators import Correlators, adjoint
+from cehmb.reduction.model import Block, Omitted, ReducedModel
+from hamiltonians.errors import InputError
+from hamiltonians.spin_boson import SpinBosonModel
+from hamiltonians.spin_boson_matrices import (
+    eigenstates,
+    hamiltonian_matrix,
+    locate,
+    lowest_states,
+    states_within,
+)
+
+Space = Literal["conditional", "product"]
+
+UNCONVERGED = "the largest oscillator cutoff is too small: weaken the coupling or use fewer modes"
+TOWER = 500
+"""How many oscillator states of each channel are counted among the states left out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Galerkin:
+    """H_R c = E S_R c in the span of the states χ_r^(α)|α⟩, ordered by r and then by α.
+
+    Attributes:
+        channels: α of each trial state.
+        basis: The trial states, as columns over `states_within(modes, cutoff)` and the channels.
+        overlap: S_R.
+        hamiltonian: H_R.
+        energies: The Ritz values, ascending.
+        coefficients: The columns c.
+        residuals: ‖HΨ − EΨ‖ of each Ritz vector, in the whole space.
+        particles: The particle number of each Ritz vector, if the model has one.
+    """
+
+    model: SpinBosonModel
+    channels: np.ndarray
+    basis: np.ndarray
+    cutoff: int
+    overlap: np.ndarray
+    hamiltonian: np.ndarray
+    energies: np.ndarray
+    coefficients: np.ndarray
+    residuals: np.ndarray
+    particles: np.ndarray | None
+    notes: tuple[str, ...] = ()
+
+    def reduced(self, reference: ReducedModel | None = None) -> ReducedModel:
+        """The reduced model, whose errors are its distances from the converged `reference`."""
+        reference = reference or converged_levels(self.model)
+        blocks = []
+        for particles in self.model.sectors():
+            chosen = np.full(len(self.energies), True) & (self.particles == particles)
+            blocks.append(Block(self.energies[chosen], particles, residuals=self.residuals[chosen]))
+        return ReducedModel(
+            sites=1,
+            blocks=tuple(blocks),
+            reference=reference,
+            condition=float(np.linalg.cond(self.overlap)),
+            unsupported=reference.unsupported,
+            notes=self.notes,
+        )
+
+    def correlators(self, a: float, times: int) -> Correlators:
+        """The exact C(n) = ⟨Φ|e^(−naH)|Φ⟩ of these trial states, for n below `times`."""
+        model, cutoff, before = self.model, self.cutoff, np.inf
+        while True:
+            states = states_within(model.modes, cutoff)
+            if len(states) * model.channels > 5000:
+                raise InputError(UNCONVERGED)
+            energies, vectors = np.linalg.eigh(hamiltonian_matrix(model, states).toarray())
+            overlaps = adjoint(self.basis) @ vectors[: len(self.basis)]
+            decay = np.exp(-a * np.outer(np.arange(times), energies))
+            matrices = overlaps * decay[:, None] @ adjoint(overlaps)
+            change = np.abs(matrices - before).max(axis=(1, 2)) / np.abs(matrices).max(axis=(1, 2))
+            if change.max() < 1e-12 + 1e-15 * a * times * np.abs(energies).max():
+                break
+            cutoff, before = cutoff + max(4, cutoff // (2 * model.modes)), matrices
+        particles = None if model.particles is None else model.particles[self.channels]
+        return Correlators(matrices[None], a, particles=particles)
+
+
+def galerkin(
+    model: SpinBosonModel, budget: int | Sequence[int], *, space: Space = "conditional"
+) -> Galerkin:
+    """Project on `budget` oscillator states in each channel; a list gives each channel its own.
+
+    In the "conditional" space they are the lowest eigenstates of H_x + A_αα(x), and in the
+    "product" space those of H_x.
+    """
+    from scipy.linalg import eigh
+
+    budgets = np.asarray(budget)
+    if (
+        budgets.shape not in [(), (model.channels,)]
+        or budgets.dtype.kind not in "iu"
+        or budgets.min() < 1
+    ):
+        raise InputError(
+            f"budget = {budget} cannot be used: give 1 or more, or that for each channel"
+        )
+    if space not in ("conditional", "product"):
+        raise InputError(f'unknown space "{space}": use "conditional" or "product"')
+    counts = np.broadcast_to(budgets, model.channels).tolist()
+    found = [_family(model, alpha, count, space) for alpha, count in enumerate(counts)]
+    # H takes the trial states at most `degree` quanta further, so the residuals are exact.
+    cutoff = max(cutoff for _, cutoff, _ in found) + model.degree
+    states = states_within(model.modes, cutoff)
+
+    labels = [(r, alpha) for r in range(max(counts)) for alpha, n in enumerate(counts) if r < n]
+    basis = np.zeros((len(states), model.channels, len(labels)))
+    for column, (r, alpha) in enumerate(labels):
+        basis[: len(found[alpha][0]), alpha, column] = found[alpha][0][:, r]
+    flat, channels = basis.reshape(-1, len(labels)), np.array(labels)[:, 1]
+    applied = hamiltonian_matrix(model, states) @ flat
+    overlap, hamiltonian = flat.T @ flat, flat.T @ applied
+
+    energies, coefficients = np.zeros(len(labels)), np.zeros_like(hamiltonian)
+    for members in model.sectors().values():
+        index = np.flatnonzero(np.isin(channels, members))
+        block = np.ix_(index, index)
+        energies[index], coefficients[block] = eigh(hamiltonian[block], overlap[block])
+    order = np.argsort(energies, kind="stable")
+    energies, coefficients = energies[order], coefficients[:, order]
+    residuals = np.linalg.norm(applied @ coefficients - flat @ coefficients * energies, axis=0)
+    particles = None if model.particles is None else model.particles[channels[order]]
+    notes = tuple(dict.fromkeys(note for _, _, note in found if note))
+    return Galerkin(
+        model, channels, flat, cutoff, overlap, hamiltonian, energies, coefficients, residuals,
+        particles, notes,
+    )  # fmt: skip
+
+
+def _family(
+    model: SpinBosonModel, channel: int, count: int, space: Space
+) -> tuple[np.ndarray, int, str]:
+    """One channel's oscillator states as columns, their cutoff, and any note."""
+    if space == "product":
+        states = lowest_states(model.omega, count + 1)
+        energies, cutoff = states @ model.omega, int(states.sum(axis=1).max())
+        within = states_within(model.modes, cutoff)
+        vectors = (np.arange(len(within))[:, None] == locate(within, states)).astype(float)
+    else:
+        alone = model.restricted([channel])
+        solved = eigenstates(replace(alone, matrices=alone.matrices.real), count + 1)
+        energies, cutoff, vectors = solved.energies, solved.cutoff, solved.vectors
+    splits = energies[-1] - energies[-2] < 1e-9 * model.omega.max()
+    note = "the budget cuts a degenerate oscillator level, so the space is not unique: change it"
+    return vectors[:, :count], cutoff, note * bool(splits)
+
+
+def converged_levels(model: SpinBosonModel, count: int = 16) -> ReducedModel:
+    """At least the lowest `count` states of each sector, at a converged oscillator cutoff."""
+    blocks, omitted, contained = [], [], True
+    for particles, channels in model.sectors().items():
+        solved = eigenstates(model.restricted(channels), count + 2 + len(channels))
+        # End at the last gap, so that no degenerate level is cut.
+        gaps = np.flatnonzero(np.diff(solved.energies) > 1e-8 * model.omega.max())
+        kept = int(gaps[-1]) + 1 if gaps.size else len(solved.energies) - 1
+        blocks.append(Block(solved.energies[:kept], particles, errors=solved.errors[:kept]))
+        omitted += states_above(model, particles, solved.energies[kept], kept, "raise `levels`")
+        contained &= solved.contained
+    return ReducedModel(
+        sites=1,
+        blocks=tuple(blocks),
+        omitted=tuple(omitted),
+        unsupported=UNCONVERGED * (not contained),
+    )
+
+
+def compression(model: SpinBosonModel, budgets: Sequence[int]) -> list[dict[str, Any]]:
+    """A table of the two lowest Ritz values' errors and residuals, in both kinds of space."""
+    exact, rows = eigenstates(model, 2).energies, []
+    for space, budget in itertools.product(get_args(Space), budgets):
+        ritz = galerkin(model, budget, space=space)
+        rows += [
+            {
+                "space": space,
+                "budget": budget,
+                "level": level,
+                "error": float(energy - exact[level]),
+                "residual": float(ritz.residuals[level]),
+            }
+            for level, energy in enumerate(ritz.energies[:2])
+        ]
+    return rows
+
+
+def states_above(
+    model: SpinBosonModel, particles: int | None, floor: float, kept: int, remedy: str
+) -> list[Omitted]:
+    """The states of a sector beyond its lowest `kept`: oscillator towers from `floor` upwards.
+
+    Their spacing is halved, to allow for a potential that is softer than the reference.
+    """
+    if particles is None:
+        return []
+    channels = len(model.sectors()[particles])
+    tower = (lowest_states(model.omega, kept // channels + TOWER) @ model.omega)[-TOWER:]
+    energies = floor + 0.5 * (tower - tower[0])
+    remedy = f"levels above those kept may matter here: {remedy}"
+    return [Omitted(energies, np.full(TOWER, particles), np.full(TOWER, channels), remedy)]

@@ -1,0 +1,84 @@
+"""The analysis of correlation matrices as tables, from which files and figures are made."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cehmb.reduction.gevp import Gevp, effective_energies
+from cehmb.reduction.stability import Assessment, stability_scan
+from cehmb.reduction.transfer import Reduction
+
+Row = dict[str, Any]
+
+
+def layer_table(found: Reduction) -> list[Row]:
+    """Each level's errors side by side, with its sector's rank and condition numbers."""
+    return [
+        {"particles": q, **row} for q, sector in found.sectors.items() for row in _layers(sector)
+    ]
+
+
+def tables(found: Reduction) -> dict[str, list[Row]]:
+    """The error layers, the stability scan, effective energies, metric spectra and vectors."""
+    result = {
+        "layers": layer_table(found),
+        "scan": [],
+        "effective": [],
+        "metric": [],
+        "vectors": [],
+    }
+    for particles, sector in found.sectors.items():
+        solution, size = sector.solution, found.sizes[particles]
+        data, metric = solution.data, solution.metric
+        scan = stability_scan(data, solution.n0, solution.n, threshold=found.threshold, size=size)
+        spectrum = zip(
+            metric.eigenvalues.tolist(), metric.noise.tolist(), metric.kept.tolist(), strict=True
+        )
+        own = found.data.particles
+        states = np.arange(data.size) if own is None else np.flatnonzero(own == particles)
+        parts = {
+            "scan": [asdict(row) for row in scan],
+            "effective": list(_effective(solution)),
+            "metric": [
+                {"eigenvalue": s, "noise": noise, "kept": kept} for s, noise, kept in spectrum
+            ],
+            "vectors": list(_vectors(solution, states[:size].tolist())),
+        }
+        for name, rows in parts.items():
+            result[name] += [{"particles": particles, **row} for row in rows]
+    return result
+
+
+def _layers(sector: Assessment) -> Iterator[Row]:
+    energies, metric = sector.solution.energies, sector.solution.metric
+    for level, energy in enumerate(energies.value.tolist()):
+        yield {
+            "level": level,
+            "energy": energy,
+            "stochastic": float(energies.error[level]),
+            **{name: float(layer.errors[level]) for name, layer in sector.layers.items()},
+            "tau": float(energies.tau[level]),
+            "rank": metric.rank,
+            "condition": metric.condition,
+            "normalised_condition": metric.normalised_condition,
+        }
+
+
+def _effective(solution: Gevp) -> Iterator[Row]:
+    energies = effective_energies(solution)
+    for n, level in np.argwhere(~energies.value.mask).tolist():
+        energy, error = float(energies.value[n, level]), float(energies.error[n, level])
+        yield {"level": level, "n": n, "energy": energy, "energy_error": error}
+
+
+def _vectors(solution: Gevp, states: list[int]) -> Iterator[Row]:
+    estimates = {"vector": solution.vectors, "overlap": solution.overlaps}
+    for level, index in np.ndindex(len(solution.eigenvalues), len(states)):
+        row: Row = {"level": level, "state": states[index]}
+        for name, estimate in estimates.items():
+            value = complex(estimate.value[index, level])
+            row |= {name: value.real, f"{name}_imaginary": value.imag}
+            row[f"{name}_error"] = float(estimate.error[index, level])
+        yield row
