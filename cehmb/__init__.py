@@ -1,1 +1,57 @@
-"""Quantum many-body systems at finite density, by Euclidean–Hamiltonian reduction."""
+"""Quantum many-body systems at finite density, by Euclidean–Hamiltonian reduction.
+
+The names below are imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cehmb.reduction.diagnostics import diagnose, error_against_rank, truncate
+    from cehmb.reduction.levels import levels
+    from cehmb.reduction.model import ReducedModel
+    from cehmb.reduction.projection import project
+    from cehmb.reduction.rows import Level, Point
+    from cehmb.reduction.thermal import thermal
+    from cehmb.spectra import adaptive, exact, lowest, multi_mu, trial_space
+    from hamiltonians.errors import InputError
+
+_HOMES = {
+    "cehmb.reduction.diagnostics": ("diagnose", "error_against_rank", "truncate"),
+    "cehmb.reduction.levels": ("levels",),
+    "cehmb.reduction.model": ("ReducedModel",),
+    "cehmb.reduction.projection": ("project",),
+    "cehmb.reduction.rows": ("Level", "Point"),
+    "cehmb.reduction.thermal": ("thermal",),
+    "cehmb.spectra": ("adaptive", "exact", "lowest", "multi_mu", "trial_space"),
+    "hamiltonians.errors": ("InputError",),
+}
+
+__all__ = [
+    "InputError",
+    "Level",
+    "Point",
+    "ReducedModel",
+    "adaptive",
+    "diagnose",
+    "error_against_rank",
+    "exact",
+    "levels",
+    "lowest",
+    "multi_mu",
+    "project",
+    "thermal",
+    "trial_space",
+    "truncate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

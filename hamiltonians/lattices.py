@@ -12,6 +12,7 @@ from itertools import product
 from numbers import Complex, Integral
 from typing import Any, NamedTuple
 
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 
 
@@ -78,7 +79,7 @@ def honeycomb(nx: int, ny: int, *, periodic: bool = True) -> Lattice:
 
 def from_bonds(sites: int, bonds: Iterable[Sequence[Any]]) -> Lattice:
     """Any graph, from entries (i, j) or (i, j, amplitude). Repeated entries add up."""
-    _check_length(sites)
+    check_count("sites", sites)
     return Lattice(int(sites), tuple(_bond(entry, sites) for entry in bonds))
 
 
@@ -95,16 +96,11 @@ def _bond(entry: Sequence[Any], sites: int) -> Bond:
     return Bond(int(i), int(j), complex(amplitude))
 
 
-def _check_length(length: int) -> None:
-    if isinstance(length, bool) or not isinstance(length, Integral) or length < 1:
-        raise InputError(f"a lattice size must be a whole number from 1 up, not {length!r}")
-
-
 def _tile(
     nx: int, ny: int, periodic: bool, nearest: list[_Step], following: list[_Step], basis: int = 1
 ) -> Lattice:
-    _check_length(nx)
-    _check_length(ny)
+    check_count("size", nx)
+    check_count("size", ny)
 
     def reaches(position: int, length: int) -> bool:
         return 0 <= position < length or (periodic and length > 1)

@@ -1,5 +1,6 @@
 """The lowest distinct levels of a reduced model, each with its error and a verdict."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,11 +37,11 @@ def levels(model: ReducedModel, count: int = 4) -> list[Level]:
     ground = min((groups[0] for groups in sectors.values()), key=lambda group: group.energy)
     variants = [_sectors(variant, None) for variant in model.variants.values()]
     reference = _sectors(model.reference, None) if model.reference else None
-    slack = _slack(model)
+    ceilings = {n: (floor - _slack(model), remedy) for n, (floor, remedy) in floors(model).items()}
     rows = []
     for group in (group for groups in sectors.values() for group in groups):
         error = _error(group, None, variants, reference)
-        reason = model.unsupported or _doubt(model, group, error, reference, slack)
+        reason = model.unsupported or _doubt(model, group, error, reference, ceilings)
         row = Level(
             particles=group.particles,
             energy=group.energy,
@@ -137,12 +138,16 @@ def _error(
 
 
 def _doubt(
-    model: ReducedModel, group: _Group, error: float, reference: _Sectors | None, slack: float
+    model: ReducedModel,
+    group: _Group,
+    error: float,
+    reference: _Sectors | None,
+    ceilings: Mapping[int, tuple[float, str]],
 ) -> str:
     """Why the level is unresolved, or nothing."""
-    if group.particles is not None:
-        floor, remedy = floors(model).get(group.particles, (np.inf, ""))
-        if floor <= group.energy + slack:
+    if group.particles in ceilings:
+        ceiling, remedy = ceilings[group.particles]
+        if group.energy >= ceiling:
             return remedy
     if reference is not None:
         other = _counterpart(group, reference)

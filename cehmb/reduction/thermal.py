@@ -23,11 +23,16 @@ from hamiltonians.errors import InputError
 MAX_NUMBERS = 2_000_000
 """The size of the work arrays, which sets how many values of μ are taken at once."""
 
+ROUND_OFF = 1e-14
+
 SMALL_BUDGET = "the trial space misses states that matter here: raise `budget`"
 
 
 class Curve(NamedTuple):
-    """Extensive values and errors, shaped (observable, μ), at one β."""
+    """Extensive values and errors, shaped (observable, μ), at one β.
+
+    `log_partition` is ln Z of the reduced space, and `missing` the weight outside it.
+    """
 
     values: np.ndarray
     errors: np.ndarray
@@ -88,7 +93,7 @@ def curve(model: ReducedModel, beta: float, mu: np.ndarray) -> Curve:
     at = setting(model, beta, mu)
     sources = list(common_sources(at))
     if model.reference is not None:
-        sources.append(_distance(at, curve(model.reference, beta, mu)))
+        sources.append(distance(at, curve(model.reference, beta, mu)))
     if model.complement is None:
         return _judge(at, sources)
     outside = outside_parts(model.complement, beta, mu)
@@ -98,14 +103,16 @@ def curve(model: ReducedModel, beta: float, mu: np.ndarray) -> Curve:
     at = setting(model, beta, mu, outside)
     filled = _judge(at, [*common_sources(at), probe_noise(at, outside)])
     weights = np.array(sector_weights(model.blocks, beta, mu, outside.mean))
-    filled = filled._replace(reasons=bare.reasons, sector_weights=weights)
+    filled = bare._replace(values=filled.values, errors=filled.errors, sector_weights=weights)
     return Curve(*(np.where(resolved, a, b) for a, b in zip(bare, filled, strict=True)))
 
 
-def _distance(at: Setting, reference: Curve) -> Source:
+def distance(at: Setting, reference: Curve) -> Source:
+    """The errors that a better model reveals, widened by its own."""
     errors = abs(reference.values - np.array(at.values)) + reference.errors
+    errors += ROUND_OFF * abs(reference.values)
     log_share = np.minimum(log_sum(at.parts.log_weight) - reference.log_partition, 0.0)
-    missing = -np.expm1(log_share) + np.where(reference.reasons == "", 0.0, reference.missing)
+    missing = reference.missing - (1 - reference.missing) * np.expm1(log_share)
     return Source(SMALL_BUDGET, errors, missing)
 
 

@@ -111,8 +111,7 @@ def probe_noise(at: Setting, outside: Outside) -> Source:
     """The error that remains once the sampled complement is counted in."""
     kept = block_parts(at.model.blocks, at.beta, at.mu)
     noise = _noise(averages(join([kept, outside.replicas]), at.beta))
-    missing = np.exp(log_sum(outside.mean.log_weight) - log_sum(at.parts.log_weight))
-    return Source(NOT_COVERED, PROBE_MARGIN * noise, missing)
+    return Source(NOT_COVERED, PROBE_MARGIN * noise)
 
 
 def _noise(replicas: Averages) -> np.ndarray:

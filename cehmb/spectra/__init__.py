@@ -1,1 +1,17 @@
-"""Low-lying states of many-body Hamiltonians."""
+"""Low-lying states of many-body Hamiltonians, and the reduced models that they span."""
+
+from cehmb.spectra.eigensolver import States, lowest_states
+from cehmb.spectra.search import adaptive
+from cehmb.spectra.spaces import TrialSpace, lowest, multi_mu, trial_space
+from cehmb.spectra.whole import exact
+
+__all__ = [
+    "States",
+    "TrialSpace",
+    "adaptive",
+    "exact",
+    "lowest",
+    "lowest_states",
+    "multi_mu",
+    "trial_space",
+]

@@ -1,0 +1,61 @@
+"""Sparse products with panels: arrays with a vector in each column and a cache line in each row.
+
+One pass over the matrix then serves sixteen vectors in single precision, or eight in double.
+Coefficients are rows too, so that each vector can have its own.
+"""
+
+import numpy as np
+from numba import njit
+
+from cehmb.simd import fma, load, splat, store
+
+RUN = 128
+"""Rows that `column_dots` adds up in the panel's own precision."""
+
+
+@njit(cache=True)
+def recur(
+    pointers: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    coefficients: np.ndarray,
+) -> None:
+    """y ← a (A x) + b x + c y, for the rows a, b, c of `coefficients`."""
+    a, b, c = load(coefficients, 0), load(coefficients, 1), load(coefficients, 2)
+    zero = splat(values.dtype.type(0))
+    for row in range(len(x)):
+        entry, end = np.intp(pointers[row]), np.intp(pointers[row + 1])
+        even = odd = zero  # two sums, so that one need not wait for the other
+        while entry + 1 < end:
+            first, second = np.uintp(entry), np.uintp(entry + 1)
+            even = fma(splat(values[first]), load(x, columns[first]), even)
+            odd = fma(splat(values[second]), load(x, columns[second]), odd)
+            entry += 2
+        if entry < end:
+            even = fma(splat(values[entry]), load(x, columns[entry]), even)
+        rest = fma(b, load(x, row), fma(c, load(y, row), zero))
+        store(y, row, fma(a, even, fma(a, odd, rest)))
+
+
+@njit(cache=True)
+def add_multiple(factors: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
+    """y ← y + factors · x."""
+    factor = load(factors, 0)
+    for row in range(len(x)):
+        store(y, row, fma(factor, load(x, row), load(y, row)))
+
+
+@njit(cache=True)
+def column_dots(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Σ_rows x · y, in double precision."""
+    total, partial = np.zeros(x.shape[1]), np.empty(x.shape[1], x.dtype)
+    for start in range(0, len(x), RUN):
+        run = splat(x.dtype.type(0))
+        for row in range(start, min(start + RUN, len(x))):
+            run = fma(load(x, row), load(y, row), run)
+        store(partial, 0, run)
+        for column in range(len(total)):
+            total[column] += partial[column]
+    return total

@@ -1,0 +1,73 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cehmb import InputError, error_against_rank, exact, levels, thermal, truncate
+from cehmb.reduction.model import Block, Omitted, ReducedModel
+from hamiltonians import hubbard, ring
+
+
+def orbital(energy, **known):
+    """One spinless orbital, whose density is a Fermi function."""
+    blocks = Block(np.zeros(1), 0), Block(np.array([energy]), 1, **known)
+    return ReducedModel(1, blocks, tolerance=0.01, weight_tolerance=0.1)
+
+
+def fermi(x):
+    return 1 / (1 + np.exp(x))
+
+
+def test_resamples_give_the_propagated_standard_error():
+    samples = 0.5 + 0.01 * np.random.default_rng(0).normal(size=50)
+    replicas = (samples.sum() - samples[:, None]) / 49
+    model, error = orbital(samples.mean(), energy_resamples=replicas), samples.std(ddof=1) / 50**0.5
+    (point,) = thermal(model, 3, 0.2)
+    assert point.density == pytest.approx(fermi(3 * (samples.mean() - 0.2)))
+    assert point.density_error == pytest.approx(point.compressibility * error, rel=1e-3)
+    assert levels(model)[1].excitation_error == pytest.approx(error)
+
+
+def test_a_variant_adds_its_shift_and_names_its_remedy():
+    model = replace(orbital(0.5), variants={"widen the window": orbital(0.6)})
+    near, far = thermal(model, 3, [0.5, 5])
+    assert near.density_error == pytest.approx(0.5 - fermi(0.3))
+    assert (near.resolved, near.reason, far.resolved) == (False, "widen the window", True)
+    assert levels(model)[1].energy_error == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("slip", [1e-6, 1e-2, 1])
+def test_level_errors_bound_their_effect(slip):
+    point, truth = (
+        thermal(model, 3, 0.2)[0]
+        for model in (orbital(0.5, errors=np.array([slip])), orbital(0.5 - slip))
+    )
+    assert point.density_error == pytest.approx(truth.density - point.density, rel=1e-6)
+    assert abs(point.energy - truth.energy) <= point.energy_error
+
+
+def test_omitted_states_bound_their_effect_and_the_levels_above_them():
+    omitted = Omitted(np.array([0.4]), np.array([1]), np.array([2.0]), "take more levels")
+    model = replace(orbital(0.5), omitted=(omitted,))
+    (point,) = thermal(model, 3, 0.2)
+    kept, extra = np.exp(-0.9), 2 * np.exp(-0.6)
+    assert point.missing_weight == pytest.approx(extra / (1 + kept + extra))
+    assert point.density + point.density_error == pytest.approx(1 - 1 / (1 + kept + extra))
+    assert point.reason == levels(model)[1].reason == "take more levels"
+
+
+def test_a_model_without_a_number_has_levels_only():
+    model = ReducedModel(1, (Block(np.array([0.0, 1.0, 1.0])),))
+    assert [(row.particles, row.degeneracy) for row in levels(model)] == [(None, 1), (None, 2)]
+    with pytest.raises(InputError, match="no particle number"):
+        thermal(model, 1, 0)
+
+
+def test_truncation_keeps_the_heaviest_states_and_knows_its_error():
+    whole = exact(hubbard(ring(4), U=8))
+    (point,) = thermal(truncate(whole, budget=5, beta=1000, mu=3.1), 1000, 3.1)
+    assert point.rank == 5 and point.density == pytest.approx(1.25) and point.resolved
+    rows = error_against_rank(whole, 8, [0, 2])
+    assert [row.rank for row in rows] == [2**power for power in range(9)]
+    assert rows[0].density_error == pytest.approx(3.05913495e-4)
+    assert rows[-1].density_error < 1e-13 and rows[-1].sectors == 9
