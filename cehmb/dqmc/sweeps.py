@@ -20,7 +20,7 @@ from cehmb.dqmc.kernels.bases import density_matrix, normalise
 from cehmb.dqmc.kernels.dense import copy, transpose
 from cehmb.dqmc.kernels.fields import field_factors, update_slice
 from cehmb.dqmc.kernels.kinetic import kinetic_step, propagate
-from cehmb.dqmc.kernels.memory import kernel, padded
+from cehmb.dqmc.kernels.memory import helper, kernel, padded
 
 HALF, FULL = 0, 1
 
@@ -29,7 +29,7 @@ class Workspace(NamedTuple):
     """The constants and the working arrays of one chain.
 
     Attributes:
-        outer, inner: Kinetic steps, as [HALF or FULL, inverted, transposed, flavour].
+        outer, inner: Kinetic steps, as [flavour, inverted, transposed, HALF or FULL].
         factors: e^{sλ} as [flavour, bit, site].
         tilt: −½ Σ λ over the flavours: the scalar part of the log weight, per unit of field.
         edges: For each direction, the slices at which the product is stabilised.
@@ -76,9 +76,9 @@ def workspace(action: Action, interval: int) -> Workspace:
     """Set up for stabilising at least every `interval` slices."""
     kinetic, coupling = action.matrices()
     (flavours, sites), dtype = coupling.shape, coupling.dtype
-    both = np.stack([kinetic, kinetic.mT])
-    times = action.dtau * np.array([[0.5, -0.5], [1, -1]])
-    outer, inner = kinetic_step(np.multiply.outer(times, both), 1.0)
+    both = np.stack([kinetic, kinetic.mT], axis=1)
+    lengths = np.array([[0.5, 1], [-0.5, -1]])
+    outer, inner = kinetic_step(np.einsum("il,ftxy->fitlxy", lengths, both, order="C"), action.dtau)
     blocks = -(-action.slices // interval)
     edges = np.arange(blocks + 1) * action.slices // blocks
     start = padded((2 * sites, sites), dtype)
@@ -147,14 +147,14 @@ def run_sweeps(
     return drift, flips, jumps
 
 
-@kernel
+@helper
 def _toggle(bits: np.ndarray, mask: np.ndarray) -> None:
     for step in range(bits.shape[0]):
         for i in range(bits.shape[1]):
             bits[step, i] ^= mask[step, i]
 
 
-@kernel
+@helper
 def _rebuild(space: Workspace, bits: np.ndarray, direction: int, stack: int) -> complex:
     """Fill a stack as a sweep in `direction` would, changing no field; return the log weight."""
     blocks = space.edges.shape[1] - 1
@@ -168,7 +168,7 @@ def _rebuild(space: Workspace, bits: np.ndarray, direction: int, stack: int) -> 
     return weight
 
 
-@kernel
+@helper
 def _restart(space: Workspace, direction: int, stack: int) -> None:
     """Put the empty product at the edge where a sweep begins."""
     edge = direction * (space.edges.shape[1] - 1)
@@ -178,7 +178,7 @@ def _restart(space: Workspace, direction: int, stack: int) -> None:
     space.logs[stack, edge] = 0
 
 
-@kernel
+@helper
 def _advance(
     space: Workspace, bits: np.ndarray, direction: int, stack: int, block: int, close: bool
 ) -> complex:
@@ -191,29 +191,34 @@ def _advance(
     first, last = space.edges[direction, block], space.edges[direction, block + 1]
     behind, edge = (blocks - block, blocks - block - 1) if direction else (block, block + 1)
     shed, overlap = space.logs[stack, behind], space.logs[stack, edge]
+    rows = bits[slices - last : slices - first][::-1] if direction else bits[first:last]
     diagonal = space.diagonals[0, 0]
     for f in range(len(space.moving)):
         basis, stored = space.moving[f, :, :sites], space.bases[stack, edge, f, :, :sites]
-        for step in range(first - 1, last):
-            row = bits[slices - 1 - max(step, first) if direction else max(step, first)]
+        lower, factors = basis[sites:], space.factors[f]
+        outer, inner = space.outer[f, 0, direction], space.inner[f, 0, direction]
+        diagonal[:] = 1
+        propagate(lower, outer[HALF], inner[HALF], diagonal, space.scratch)
+        for step in range(len(rows)):
             for i in range(sites):
-                diagonal[i] = space.factors[f, row[i], i] if step >= first else 1
-            length = FULL if first <= step < last - 1 else HALF
-            outer, inner = space.outer[length, 0, direction], space.inner[length, 0, direction]
-            propagate(basis[sites:], outer[f], inner[f], diagonal, space.scratch)
+                diagonal[i] = factors[rows[step, i], i]
+            length = np.uintp(FULL if step < len(rows) - 1 else HALF)
+            propagate(lower, outer[length], inner[length], diagonal, space.scratch)
         shed += normalise(basis, space.indices, space.scratch[0])
         if close:
             fresh = space.fresh[stack, f, :, :sites]
             overlap += density_matrix(fresh, stored, basis, space.indices, space.scratch)
         copy(stored, basis)
-    for step in range(slices - last, slices - first) if direction else range(first, last):
-        for i in range(sites):
-            shed += space.tilt[i] * (1.0 - 2.0 * bits[step, i])
+    for i in range(sites):
+        down = 0
+        for step in range(len(rows)):
+            down += rows[step, i]
+        shed += space.tilt[i] * (len(rows) - 2 * down)
     space.logs[stack, edge] = shed
     return (shed + overlap) * (2 // len(space.moving))
 
 
-@kernel
+@helper
 def _update_block(
     space: Workspace, bits: np.ndarray, direction: int, block: int, uniforms: np.ndarray
 ) -> int:
@@ -223,36 +228,39 @@ def _update_block(
     """
     (slices, sites), flavours = bits.shape, len(space.moving)
     first, last = space.edges[direction, block], space.edges[direction, block + 1]
-    wrapped, diagonals = space.wrapped[:, :, :, :sites], space.diagonals
-    flips, side = 0, 0
+    wrapped, diagonals, factors = space.wrapped[:, :, :, :sites], space.diagonals, space.factors
+    work, turned = space.scratch, np.uintp(direction)
+    flips, side = 0, np.uintp(0)
+    diagonals[:] = 1  # The block opens with half a kinetic step alone.
     for step in range(first - 1, last):
-        time = slices - 1 - max(step, first) if direction else max(step, first)
-        row = bits[time]
-        for f in range(flavours):
-            for i in range(sites):
-                diagonals[1, f, i] = space.factors[f, 1 - row[i], i] if step >= first else 1
         if step >= first:
-            flips += update_slice(
-                wrapped[side], row, space.factors, uniforms[time], space.indices, space.scratch
-            )
-        length = FULL if first <= step < last - 1 else HALF
+            time = np.uintp(slices - 1 - step if direction else step)
+            row = bits[time]
+            _gather(diagonals[1], factors, row, np.uint8(1))
+            flips += update_slice(wrapped[side], row, factors, uniforms[time], space.indices, work)
+            _gather(diagonals[0], factors, row, np.uint8(0))
+        length, other = np.uintp(FULL if first <= step < last - 1 else HALF), np.uintp(side == 0)
         for f in range(flavours):
-            for i in range(sites):
-                diagonals[0, f, i] = space.factors[f, row[i], i] if step >= first else 1
-            for now in (side, 1 - side):
-                if now != side:
-                    transpose(wrapped[now, f], wrapped[side, f])
-                which = (length, now, direction ^ now, f)
-                outer, inner = space.outer[which], space.inner[which]
-                propagate(wrapped[now, f], outer, inner, diagonals[now, f], space.scratch)
-        side = 1 - side
+            now, then = wrapped[side, f], wrapped[other, f]
+            one, two = (f, side, turned ^ side, length), (f, other, turned ^ other, length)
+            propagate(now, space.outer[one], space.inner[one], diagonals[side, f], work)
+            transpose(then, now)
+            propagate(then, space.outer[two], space.inner[two], diagonals[other, f], work)
+        side = other
     if side:
         for f in range(flavours):
             transpose(wrapped[0, f], wrapped[1, f])
     return flips
 
 
-@kernel
+@helper
+def _gather(out: np.ndarray, factors: np.ndarray, bits: np.ndarray, invert: int) -> None:
+    for f in range(len(out)):
+        for i in range(len(bits)):
+            out[f, i] = factors[f, np.uintp(bits[i] ^ invert), i]
+
+
+@helper
 def _refresh(space: Workspace, stack: int) -> float:
     """Replace the carried 1 − G by the fresh one, and return the drift between them.
 

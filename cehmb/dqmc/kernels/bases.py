@@ -15,7 +15,7 @@ from cehmb.dqmc.kernels.dense import (
     subtract_product,
     transpose,
 )
-from cehmb.dqmc.kernels.memory import kernel
+from cehmb.dqmc.kernels.memory import helper, kernel
 
 NARROW, WIDE = 8, 32
 """Columns are eliminated singly within narrow panels, and by products between panels."""
@@ -32,7 +32,7 @@ def eliminate(
     `work` needs the shape of a square matrix with as many columns.
     """
     columns = matrix.shape[1]
-    size, phase = 0.0, matrix.dtype.type(1)
+    size, product = 0.0, matrix.dtype.type(1)
     for start in range(0, columns, NARROW):
         stop = min(start + NARROW, columns)
         panel, row = matrix[:, start:stop], work[0, : stop - start]
@@ -48,18 +48,19 @@ def eliminate(
         for j in range(stop - start):
             value = panel[pivots[start + j], j]
             row[j] = 1 / value
-            size += np.log(abs(value))
-            phase *= value / abs(value)
+            product *= value
+            if not 1e-100 < abs(product.real) + abs(product.imag) < 1e100:
+                size, product = size + np.log(abs(product)), product / abs(product)
         scale_columns(panel, panel, row)
         first = start - start % WIDE
         last = min(first + WIDE, columns)
         _clear(matrix, start, stop, first, last, pivots, work)
         if stop == last:
             _clear(matrix, first, last, 0 if backwards else first, columns, pivots, work)
-    return complex(size, np.arctan2(phase.imag, phase.real))
+    return complex(size + np.log(abs(product)), np.arctan2(product.imag, product.real))
 
 
-@kernel
+@helper
 def _largest(column: np.ndarray) -> int:
     best, where = -1.0, 0
     for i in range(len(column)):
@@ -69,7 +70,7 @@ def _largest(column: np.ndarray) -> int:
     return where
 
 
-@kernel
+@helper
 def _clear(
     matrix: np.ndarray,
     start: int,
@@ -121,7 +122,7 @@ def density_matrix(
     return logarithm + 1j * np.pi * _parity(pivots[:particles])
 
 
-@kernel
+@helper
 def _parity(permutation: np.ndarray) -> int:
     """Sort a permutation by exchanges, and return 1 if their number is odd."""
     odd = 0

@@ -13,8 +13,8 @@ from numba.core import cgutils
 from cehmb.dqmc.kernels.emit import DOUBLE, Emitter, Strip, View, call_shared, on_arrays
 from cehmb.simd import intrinsic
 
-DEPTH, HEIGHT = 128, 64
-"""A product works on blocks of its left factor of this size, which stay in the cache."""
+DEPTH = 64
+"""A product takes this many rows of its right factor at a time, so that they stay in the cache."""
 
 
 @intrinsic
@@ -31,7 +31,7 @@ def subtract_product(typing: Any, out: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def add_outer(typing: Any, out: Any, column: Any, row: Any) -> Any:
-    """out_ij += column_i row_j."""
+    """out_ij += column_i row_j; `row` may be a row of `out`."""
 
     def body(emit: Emitter, out: View, column: View, row: View) -> None:
         def strip_of(j: Any, strip: Strip) -> None:
@@ -41,7 +41,7 @@ def add_outer(typing: Any, out: Any, column: Any, row: Any) -> Any:
                 pairs = zip(factors, emit.load(emit.at(out, i, j), strip), strict=True)
                 emit.store(emit.at(out, i, j), strip, [emit.scaled(number, *p) for p in pairs])
 
-        emit.strips(emit.times(out.shape[1], emit.parts), 8, strip_of)
+        emit.strips(emit.times(out.shape[1], emit.parts), (16, 8), strip_of)
 
     return on_arrays(body, (out, column, row), (2, 1, 1))
 
@@ -93,14 +93,14 @@ def transpose(typing: Any, out: Any, a: Any) -> Any:
 
 def _map(emit: Emitter, out: View, a: View, entry: Any) -> None:
     """Set each vector of `out` to `entry(row, column, vector of a)`."""
-    with emit.loop(0, out.shape[0]) as i:
 
-        def strip_of(j: Any, strip: Strip) -> None:
+    def strip_of(j: Any, strip: Strip) -> None:
+        with emit.loop(0, out.shape[0]) as i:
             vectors = zip(strip, emit.load(emit.at(a, i, j), strip), strict=True)
             results = [entry(i, emit.add(j, offset), vector) for (offset, _), vector in vectors]
             emit.store(emit.at(out, i, j), strip, results)
 
-        emit.strips(emit.times(out.shape[1], emit.parts), 8, strip_of)
+    emit.strips(emit.times(out.shape[1], emit.parts), (16, 8), strip_of)
 
 
 def _transpose(emit: Emitter, target: Any, pitch: Any, source: Any, step: Any, *shape: Any) -> None:
@@ -140,7 +140,7 @@ def _product(emit: Emitter, sign: Any, *arguments: Any) -> None:
     target, pitch, left, down, across, right, step, rows, columns, depth = arguments
     builder = emit.builder
     out = View(target, (rows, columns), [pitch])
-    with emit.loop(0, depth, DEPTH) as k, emit.loop(0, rows, HEIGHT) as top:
+    with emit.loop(0, depth, DEPTH) as k:
         count = emit.smaller(emit.subtract(depth, k), DEPTH)
         a = View(emit.shift(left, emit.times(k, across)), (rows, count), [down, across])
         b = View(emit.shift(right, emit.times(k, step)), (), [step])
@@ -148,12 +148,12 @@ def _product(emit: Emitter, sign: Any, *arguments: Any) -> None:
         factor = builder.select(setting, DOUBLE(1), sign)
         adding = builder.or_(builder.not_(setting), emit.compare(k, ">", 0))
 
-        def strip_of(j: Any, strip: Strip) -> None:
-            bottom = emit.smaller(emit.add(top, HEIGHT), rows)
-            with emit.loop(top, bottom, 4 // emit.parts) as i:
+        with emit.loop(0, rows, 4 // emit.parts) as i:
+
+            def strip_of(j: Any, strip: Strip) -> None:
                 _put_tile(emit, out, i, j, strip, _tile(emit, a, b, i, j, strip), adding, factor)
 
-        emit.strips(emit.times(columns, emit.parts), 12, strip_of)
+            emit.strips(emit.times(columns, emit.parts), (12, 8), strip_of)
 
 
 def _tile(emit: Emitter, a: View, b: View, i: Any, j: Any, strip: Strip) -> list[list[Any]]:

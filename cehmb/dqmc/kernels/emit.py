@@ -67,12 +67,10 @@ class Emitter:
         name.operands = (name, hint)  # LLVM wants a loop's name to refer to itself.
         last.terminator.set_metadata("llvm.loop", name)
 
-    def strips(self, width: Any, widest: int, body: Callable[[Any, Strip], None]) -> None:
-        """Cover `width` doubles with calls of `body(column, strip)`, widest strips first."""
+    def strips(self, width: Any, sizes: Sequence[int], body: Callable[[Any, Strip], None]) -> None:
+        """Cover `width` doubles by `body(column, strip)`, in these sizes and then narrower ones."""
         start = _index(0)
-        for size in (12, 8, 4, 2, 1):
-            if not self.parts <= size <= widest:
-                continue
+        for size in (*sizes, *(lanes for lanes in (4, 2, 1) if lanes >= self.parts)):
             left = self.subtract(width, start)
             count = self.builder.udiv(left, _index(size))
             if size == 12:  # Two strips of 8 keep the arithmetic busier than 12 and 4.

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from cehmb.dqmc.kernels.dense import add_outer, copy, multiply, subtract_product
-from cehmb.dqmc.kernels.memory import kernel
+from cehmb.dqmc.kernels.memory import helper, kernel
 
 Channel = Literal["auto", "spin", "charge"]
 
@@ -53,7 +53,7 @@ def update_slice(
     """
     flavours, sites = len(density), len(bits)
     if sites <= 3 * BLOCK // 4:
-        return _flip(density, bits, factors, uniforms, flipped, work[0])
+        return _flip(density[:, :, :sites], bits, factors[:, :, :sites], uniforms, flipped, work[0])
     size = BLOCK if sites >= 4 * BLOCK else BLOCK // 2
     total = 0
     for start in range(0, sites, size):
@@ -69,7 +69,7 @@ def update_slice(
     return total
 
 
-@kernel
+@helper
 def _flip(
     blocks: np.ndarray,
     bits: np.ndarray,
@@ -80,35 +80,31 @@ def _flip(
 ) -> int:
     """Decide the flips within one diagonal block of P, which is all that they depend on."""
     sites, count = len(bits), 0
-    row = work[0, :sites]
+    column = work[0, :sites]
     for i in range(sites):
-        bit = bits[i]
+        old_bit, new_bit = np.uintp(bits[i]), np.uintp(bits[i] ^ 1)
         ratio = blocks.dtype.type(1)
         for f in range(len(blocks)):
-            old, new = factors[f, bit, i], factors[f, 1 - bit, i]
+            old, new = factors[f, old_bit, i], factors[f, new_bit, i]
             ratio *= old + (new * new * old - old) * blocks[f, i, i]
         if len(blocks) == 1:
             ratio *= ratio
         if uniforms[i] ** 2 >= ratio.real**2 + ratio.imag**2:
             continue
         for f in range(len(blocks)):
-            block, new = blocks[f], factors[f, 1 - bit, i]
+            block, new = blocks[f], factors[f, new_bit, i]
             change = new * new - 1
-            shrink = 1 / (1 + change * block[i, i])
-            weight = -change * shrink
+            weight = -change / (1 + change * block[i, i])
             for j in range(sites):
-                row[j] = weight * block[i, j]
-            row[i] = 0
-            add_outer(block, block[:, i], row)
-            for j in range(sites):
-                block[j, i] *= shrink
-        bits[i] = 1 - bit
+                column[j] = weight * block[j, i]
+            add_outer(block, column, block[i])
+        bits[i] = new_bit
         flipped[count] = i
         count += 1
     return count
 
 
-@kernel
+@helper
 def _apply(
     density: np.ndarray,
     block: np.ndarray,

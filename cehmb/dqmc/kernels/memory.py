@@ -9,14 +9,21 @@ from numpy.typing import DTypeLike
 
 from cehmb.simd import LINE_BYTES, aligned_zeros
 
+_LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True}
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that allocates nothing, on first use, and cache it on disk.
 
     Without reference counts, taking a view of an array costs only a few additions.
     """
-    lean: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
-    return numba.jit(function, cache=True, error_model="numpy", **lean)
+    return numba.jit(function, cache=True, **_LEAN)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, but quicker to compile, for a function that only kernels call."""
+    return numba.jit(function, **_LEAN, **_UNWRAPPED)
 
 
 def padded(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
