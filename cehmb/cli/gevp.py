@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cehmb.cli.options import AsJson
-from hamiltonians.errors import InputError
 
 if TYPE_CHECKING:
     from cehmb.reduction.transfer import Reduction
@@ -65,6 +64,7 @@ def gevp(
     from cehmb.reduction.thermal import thermal
     from cehmb.reduction.transfer import reduce_correlators
     from cehmb.study.grids import check_points
+    from hamiltonians.errors import InputError
 
     betas, mus = option_values("--beta", beta) or [], option_values("--mu", mu) or []
     has_number = (number, number_key) != (None, None)
@@ -93,6 +93,7 @@ def gevp(
 
 def _read(path: Path, key: str | None, n0: int, n: int) -> Any:
     from cehmb.reduction.matrix_files import read_matrices
+    from hamiltonians.errors import InputError
 
     stored = read_matrices(path, key)
     for time in {n0, n}.intersection(stored.undefined):
@@ -125,6 +126,7 @@ def _write(found: "Reduction", report: "Report", folder: Path) -> None:
     from cehmb.report.formats import write_csv
     from cehmb.report.style import save
     from cehmb.study.folder import check_no_run
+    from hamiltonians.errors import InputError
 
     check_no_run(folder)
     try:

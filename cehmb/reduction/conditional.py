@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from cehmb.reduction.correlators import Correlators, adjoint
+from cehmb.reduction.correlators import Correlators, adjoint, spectral_matrices
 from cehmb.reduction.model import Block, Omitted, ReducedModel
 from hamiltonians.errors import InputError
 from hamiltonians.spin_boson import SpinBosonModel
@@ -71,15 +71,14 @@ class Galerkin:
 
     def correlators(self, a: float, times: int) -> Correlators:
         """The exact C(n) = ⟨Φ|e^(−naH)|Φ⟩ of these trial states, for n below `times`."""
-        model, cutoff, before = self.model, self.cutoff, np.inf
+        model, cutoff, before = self.model, self.cutoff, np.array(np.inf)
         while True:
             states = states_within(model.modes, cutoff)
             if len(states) * model.channels > 5000:
                 raise InputError(UNCONVERGED)
             energies, vectors = np.linalg.eigh(hamiltonian_matrix(model, states).toarray())
             overlaps = adjoint(self.basis) @ vectors[: len(self.basis)]
-            decay = np.exp(-a * np.outer(np.arange(times), energies))
-            matrices = overlaps * decay[:, None] @ adjoint(overlaps)
+            matrices = spectral_matrices(energies, overlaps, a * np.arange(times))
             change = np.abs(matrices - before).max(axis=(1, 2)) / np.abs(matrices).max(axis=(1, 2))
             if change.max() < 1e-12 + 1e-15 * a * times * np.abs(energies).max():
                 break

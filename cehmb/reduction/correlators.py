@@ -99,6 +99,11 @@ def hermitian(matrices: np.ndarray) -> np.ndarray:
     return total
 
 
+def spectral_matrices(energies: np.ndarray, overlaps: np.ndarray, taus: np.ndarray) -> np.ndarray:
+    """C(τ) = Z e^(−τE) Z† at each τ, for overlaps Z shaped (R, levels)."""
+    return overlaps * np.exp(-np.outer(taus, energies))[:, None] @ adjoint(overlaps)
+
+
 def correlators(data: Any, *, a: float, number: Any = None, bins: int = 1024) -> Correlators:
     """Check, resample and symmetrise measured or exact correlation matrices.
 

@@ -15,8 +15,8 @@ from cehmb.reduction.correlators import Correlators
 from cehmb.reduction.gevp import Gevp, match_levels, solve_gevp
 from cehmb.reduction.metric import ROUND_OFF
 
-HEAVY_TAIL = 0.5
-"""An error is not known if √Σd⁴ / Σd² over the resamples exceeds this: a few bins make it up."""
+SKEWNESS = 0.12
+"""An energy whose distribution is more skewed than this has a tail that the samples may miss."""
 
 SAME_STATE = 0.3
 """The least squared overlap at which two analyses are taken to have found the same level."""
@@ -135,9 +135,13 @@ def assess(
 
 
 def _heavy_tailed(solution: Gevp) -> np.ndarray:
-    squares = (solution.energy_rows[1:] - solution.energy_rows[0]) ** 2
+    """The skewness of the mean of B bins is Σd³ / (Σd²)^(3/2), with a noise of √6 / B."""
+    rows = solution.energy_rows
+    deviations = rows[1:] - rows[0]
     varies = (solution.energies.error > 1e-10) & (solution.energies.warning == "")
-    return varies & (np.linalg.norm(squares, axis=0) > HEAVY_TAIL * squares.sum(axis=0))
+    limit = SKEWNESS + SIGNIFICANT * np.sqrt(6) / len(rows)
+    cubes, squares = ((deviations**k).sum(axis=0) for k in (3, 2))
+    return varies & (np.abs(cubes) > limit * squares**1.5)
 
 
 def _skips_a_level(solution: Gevp, larger: Gevp) -> np.ndarray:

@@ -155,6 +155,16 @@ def test_the_verdict_follows_the_systematic_errors():
     assert layer_table(coarse)[0]["splitting"] == pytest.approx(abs(bias), rel=0.3)
 
 
+def test_heavy_tailed_weights_leave_no_wrong_level_resolved():
+    model = spin_boson(epsilon=0.3, t=0.2, g=2)
+    exact, pulls = grid_levels(model), {True: [0], False: []}
+    for seed in range(12):
+        rows = harvest_levels(model, 6, a=0.1, n0=2, n=8, chains=1, seed=seed).levels()
+        for row, energy in zip(rows, exact, strict=False):
+            pulls[row.resolved].append(abs(row.energy - energy) / row.energy_error)
+    assert max(pulls[True]) < 4 < np.median(pulls[False])
+
+
 def test_chains_depend_on_the_seed_alone():
     options = {"a": 0.1, "times": 3, "chains": 3, "paths": 500}
     with ThreadPoolExecutor(2) as pool:

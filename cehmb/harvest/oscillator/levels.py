@@ -6,17 +6,22 @@ from functools import partial
 
 import numpy as np
 
-from cehmb.harvest.oscillator.sampler import harvest, oscillator_states
+from cehmb.harvest.oscillator.sampler import harvest
 from cehmb.reduction.conditional import states_above
-from cehmb.reduction.correlators import Correlators
-from cehmb.reduction.gevp import match_levels, solve_gevp
+from cehmb.reduction.contamination import SIGNIFICANT
+from cehmb.reduction.correlators import Correlators, adjoint, spectral_matrices
+from cehmb.reduction.gevp import Gevp, match_levels, solve_gevp
 from cehmb.reduction.stability import Assessment, Layer, shift
-from cehmb.reduction.transfer import Reduction, reduce_correlators
+from cehmb.reduction.transfer import TOLERANCE, Reduction, reduce_correlators
 from cehmb.tasks import Progress
 from hamiltonians.errors import InputError
 from hamiltonians.spin_boson import SpinBosonModel
+from hamiltonians.spin_boson_matrices import hamiltonian_matrix, lowest_states
+
+CHECK_DIMENSION = 400
 
 FINITE_RANK = "states outside the trial space still contribute: raise `budget` or `n0`"
+MISSED_PATHS = "the level lies above its noise-free bound, so rare paths were missed: raise `paths`"
 SPLITTING = "the splitting error is larger than the statistical one: lower the time step"
 
 
@@ -36,27 +41,30 @@ def harvest_levels(
 ) -> Reduction:
     """Harvest the product space of `budget` oscillator states in each channel, and solve its GEVP.
 
-    The same paths also measure the systematic errors: they run to later times, serve a few more
-    trial states, and are read again with twice the time step.
+    The values come from the paths alone. For the systematic errors, the same paths run to later
+    times and are read again with twice the time step, and a small Ritz model checks the
+    window.
     """
     if not 0 <= n0 < n:
         raise InputError(f"n0 = {n0} and n = {n} are out of order: give 0 ≤ n0 < n")
-    states, times = oscillator_states(model, budget), times_needed(n0, n)
+    times = times_needed(n0, n)
     sample = partial(
         harvest, model, chains=chains, paths=paths, seed=seed, executor=executor, progress=progress
     )
-    data = sample(enlarged(states), a=a, times=times)
-    coarse = sample(states, a=2 * a, times=times // 2 + 1, stride=2).sectors()
-    found = reduce_correlators(data, n0, n, threshold=threshold, size=len(states) * model.channels)
+    data = sample(budget, a=a, times=times)
+    coarse = sample(budget, a=2 * a, times=times // 2 + 1, stride=2).sectors()
+    found = reduce_correlators(data, n0, n, threshold=threshold)
 
     sectors, omitted = {}, []
-    for particles, sector in found.sectors.items():
-        sectors[particles] = sector.with_layers(
-            finite_rank=Layer(sector.layers["finite_rank"].errors, FINITE_RANK),
-            splitting=Layer(_splitting(sector, coarse[particles], threshold), SPLITTING),
-        )
-        if (lower := sector.solution.energies.value - sector.systematic).size:
-            omitted += states_above(model, particles, lower.max(), len(lower), "raise `budget`")
+    for particles, channels in model.sectors().items():
+        sector = sectors[particles] = found.sectors[particles]
+        if not sector.solution.eigenvalues.size:
+            continue
+        splitting = Layer(_splitting(sector.solution, coarse[particles], threshold), SPLITTING)
+        sector = _against_ritz(model.restricted(channels), sector.with_layers(splitting=splitting))
+        sectors[particles] = sector
+        lower = sector.solution.energies.value - sector.systematic
+        omitted += states_above(model, particles, lower.max(), len(lower), "raise `budget`")
     return replace(found, sectors=sectors, omitted=tuple(omitted))
 
 
@@ -65,19 +73,38 @@ def times_needed(n0: int, n: int) -> int:
     return 2 * ((n + (n - n0) // 2 + 2) // 2) + 1
 
 
-def enlarged(states: np.ndarray) -> np.ndarray:
-    """These states, and after them those with one or two more quanta in any one mode."""
-    steps = np.eye(states.shape[1], dtype=int)
-    more = np.vstack([states, *(states + k * step for k in (1, 2) for step in steps)])
-    return more[np.sort(np.unique(more, axis=0, return_index=True)[1])]
+def _against_ritz(model: SpinBosonModel, sector: Assessment) -> Assessment:
+    """Repeat the analysis without noise, in a Ritz model of a few hundred states.
 
-
-def _splitting(sector: Assessment, coarse: Correlators, threshold: float | None) -> np.ndarray:
-    """The error goes as a², so it is a third of the shift on doubling the step."""
+    That shows two faults which the samples can hide: the finite-rank error of a noisy level, and a
+    level left too high because the rare paths of large weight were never drawn.
+    """
     solution = sector.solution
+    data, sampled = solution.data, solution.energies
+    count = max(4 * data.size, CHECK_DIMENSION) // model.channels
+    matrix = hamiltonian_matrix(model, lowest_states(model.omega, count))
+    energies, vectors = np.linalg.eigh(matrix.toarray())
+    overlaps = adjoint(solution.metric.basis) @ vectors[: data.size]
+    taus = data.a * np.array([solution.n0, solution.n])
+    pair = Correlators(
+        spectral_matrices(energies - energies[0], overlaps, taus)[None], np.ptp(taus)
+    )
+    found = energies[0] + solve_gevp(pair, 0, 1).energies.value[: len(sector.doubts)]
+    # A level that has no counterpart without noise is made of noise.
+    expected = np.pad(found, (0, len(sector.doubts) - len(found)), constant_values=energies[-1])
+
+    bias = np.maximum(
+        np.abs(expected - energies[: len(expected)]), sector.layers["finite_rank"].errors
+    )
+    slack = SIGNIFICANT * (sampled.error + sector.layers["splitting"].errors) + TOLERANCE
+    doubts = np.where(sampled.value > expected + slack, MISSED_PATHS, sector.doubts)
+    return replace(sector, doubts=doubts).with_layers(finite_rank=Layer(bias, FINITE_RANK))
+
+
+def _splitting(solution: Gevp, coarse: Correlators, threshold: float | None) -> np.ndarray:
+    """The error goes as a², so it is a third of the shift on doubling the step."""
     n0, n = solution.n0 // 2, (solution.n + 1) // 2
-    every_other = replace(coarse, rows=solution.data.rows[:, ::2, : coarse.size, : coarse.size])
+    every_other = replace(coarse, rows=solution.data.rows[:, ::2])
     fine, doubled = (solve_gevp(d, n0, n, threshold=threshold) for d in (every_other, coarse))
     errors = np.append(shift(fine, doubled).significant / 3, 0.0)
-    vectors = np.pad(fine.mean_vectors, [(0, solution.data.size - coarse.size), (0, 0)])
-    return errors[match_levels(solution, vectors)]
+    return errors[match_levels(solution, fine.mean_vectors)]

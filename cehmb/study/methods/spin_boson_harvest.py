@@ -12,7 +12,7 @@ from hamiltonians.spin_boson import SpinBosonModel
 
 class Options(Section):
     dtau: Positive = 0.1
-    budget: Annotated[Count, Field(le=40)] = 6
+    budget: Annotated[Count, Field(le=40)] = 4
     n0: Annotated[Whole, Field(le=1000)] = 2
     n: Annotated[Count, Field(le=1000)] = 8
     chains: Annotated[Count, Field(le=1024)] = 10
@@ -31,8 +31,7 @@ def check(problem: Problem[SpinBosonModel], options: Options) -> Cost:
     from cehmb.harvest.oscillator import levels, sampler
 
     model, times = problem.model, levels.times_needed(options.n0, options.n)
-    budget = len(levels.enlarged(sampler.oscillator_states(model, options.budget)))
-    chains, paths = options.chains, options.paths
+    budget, chains, paths = options.budget, options.chains, options.paths
     sampler.check_harvest(model, budget, a=options.dtau, times=times, chains=chains, paths=paths)
     seconds = 1.7 * chains * paths * sampler.path_seconds(model, budget, times)
     return Cost(seconds, memory=4 * sampler.chain_bytes(model, budget, times))
