@@ -31,6 +31,15 @@ class OnsiteModel:
         """Whether both spins hop alike."""
         return bool(np.array_equal(self.hopping[0], self.hopping[1]))
 
+    def sublattices(self) -> np.ndarray | None:
+        """±1 on each site, alternating across every hop; None if the hops are not bipartite."""
+        hops = self.hopping.any(axis=0) & ~np.eye(self.sites, dtype=bool)
+        signs = np.zeros(self.sites)
+        while not signs.all():
+            reached = np.sign(-(hops @ signs)) * (signs == 0)
+            signs += reached if reached.any() else np.arange(self.sites) == np.argmin(abs(signs))
+        return signs if (np.outer(signs, signs)[hops] < 0).all() else None
+
 
 def onsite_model(hamiltonian: Hamiltonian) -> OnsiteModel:
     """Split a spinful model into K, U and a constant, refusing any other term by name."""

@@ -40,7 +40,7 @@ Timer = Callable[[], float]
 def starting_chain(side: int, *, beta: float = 4.0) -> Chain:
     symbolic = fermion_model(hubbard(square(side, side), U=4))
     model = onsite_model(symbolic)
-    patterns = np.array(list(default_patterns(symbolic, model.hopping).values()), complex)
+    patterns = np.array(list(default_patterns(symbolic).values()), complex)
     action = Action(model, beta, mu=-0.5, slices=round(10 * beta))
     return Chain(action, patterns, NEVER, 0, stream=(0,), interval=INTERVAL, done=0)
 

@@ -43,6 +43,19 @@ class Action:
         dtype = np.result_type(kinetic, coupling)
         return kinetic[:flavours].astype(dtype), coupling[:flavours].astype(dtype)
 
+    @property
+    def half_filled(self) -> bool:
+        """Whether particle-hole symmetry fixes the density at 1."""
+        levels = self.model.hopping.diagonal(axis1=1, axis2=2)
+        return bool((levels == self.mu).all()) and self.model.sublattices() is not None
+
+    @property
+    def sign_free(self) -> bool:
+        """Whether a symmetry makes every weight positive, for either field."""
+        U, real = self.model.U, np.isrealobj(self.model.hopping)
+        paired = ((U <= 0).all() and real) or ((U >= 0).all() and self.half_filled)
+        return bool(not U.any() or (self.model.spin_symmetric and paired))
+
     def spread(self) -> float:
         """A bound on the logarithm of the condition number of one slice.
 

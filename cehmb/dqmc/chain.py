@@ -6,7 +6,6 @@ import numpy as np
 
 from cehmb.dqmc.action import Action
 from cehmb.dqmc.observables import Samples, joined, measure
-from cehmb.dqmc.reweighting import binned
 from cehmb.dqmc.settings import BATCH_BYTES, BIN, LONGEST_BATCH
 from cehmb.dqmc.sweeps import Draws, run_sweeps, workspace
 
@@ -110,5 +109,5 @@ def sweep_bytes(action: Action, interval: int) -> int:
 
 
 def _compact(samples: Samples) -> Samples:
-    names = ("profile", "spin", "charge")
-    return replace(samples, **{n: binned(getattr(samples, n), BIN) for n in names})
+    starts, names = np.arange(0, len(samples.sign), BIN), ("profile", "spin", "charge")
+    return replace(samples, **{n: np.add.reduceat(getattr(samples, n), starts) for n in names})

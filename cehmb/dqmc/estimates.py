@@ -8,11 +8,13 @@ import numpy as np
 
 from cehmb.dqmc.chain import Chain, Segment
 from cehmb.dqmc.observables import Samples, joined
-from cehmb.dqmc.reweighting import reweighted, unseen_weight
-from cehmb.statistics import Chains, Estimate, ratio
+from cehmb.statistics import Chains, Estimate, mean, ratio
 
 SCALARS = ("density", "energy", "double_occupancy", "compressibility")
 STRUCTURES = ("spin_structure", "charge_structure")
+
+SHORTEST_VISIT = 10.0
+"""The sweeps that a chain is taken to stay in a rare particle-number sector, at the least."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,11 @@ def analyse_step(start: Chain, histories: Sequence[Sequence[Segment]], sweeps: i
     chains = [joined([segment.samples for segment in history]) for history in histories]
     estimates = _scalars(start, chains) | _structures(start, chains)
     measured = start.measure_every * sum(len(chain.sign) for chain in chains)
-    unseen = unseen_weight(measured, estimates["density"].tau, estimates["sign"].value)
-    for name, shift in _sector_shifts(start).items():
+    # In a gap, density fluctuations come from rare visits to the neighbouring sectors. A run that
+    # makes none shows no scatter at all, yet it cannot exclude the weight of one such visit.
+    unseen = max(2 * estimates["density"].tau, SHORTEST_VISIT) / measured
+    sign = abs(estimates["sign"].value) or 1.0
+    for name, shift in _sector_shifts(start, sign).items():
         estimates[name] = replace(
             estimates[name], error=np.hypot(estimates[name].error, unseen * shift)
         )
@@ -90,13 +95,15 @@ def analyse_step(start: Chain, histories: Sequence[Sequence[Segment]], sweeps: i
 
 def _scalars(start: Chain, chains: Sequence[Samples]) -> dict[str, Estimate]:
     signs, spacing = [chain.sign for chain in chains], start.measure_every
-    estimates = {"sign": reweighted(signs, [np.ones(len(sign)) for sign in signs], spacing)}
+    estimates = {"sign": _in_sweeps(mean(signs), spacing)}
     for name in ("density", "energy", "double_occupancy"):
-        estimates[name] = reweighted([getattr(chain, name) for chain in chains], signs, spacing)
+        estimates[name] = _in_sweeps(
+            ratio([getattr(chain, name) for chain in chains], signs), spacing
+        )
     # A variance is the mean of (x − ⟨x⟩)², whose error is, to first order, that at fixed ⟨x⟩.
     rho, scale = estimates["density"].value, start.action.beta * start.action.model.sites
     spread = [scale * (c.density_squared - 2 * rho * c.density + rho**2 * c.sign) for c in chains]
-    return estimates | {"compressibility": reweighted(spread, signs, spacing)}
+    return estimates | {"compressibility": _in_sweeps(ratio(spread, signs), spacing)}
 
 
 def _structures(start: Chain, chains: Sequence[Samples]) -> dict[str, Estimate]:
@@ -109,14 +116,19 @@ def _structures(start: Chain, chains: Sequence[Samples]) -> dict[str, Estimate]:
         for chain, w, sign in zip(chains, waves, signs, strict=True)
     ]
     return {
-        "spin_structure": reweighted([chain.spin for chain in chains], signs, spacing),
-        "charge_structure": reweighted(connected, signs, spacing),
+        "spin_structure": _in_sweeps(ratio([chain.spin for chain in chains], signs), spacing),
+        "charge_structure": _in_sweeps(ratio(connected, signs), spacing),
     }
 
 
-def _sector_shifts(start: Chain) -> dict[str, float | np.ndarray]:
-    """Roughly how each observable differs in a neighbouring sector: a pair away, if U < 0.
+def _in_sweeps(estimate: Estimate, sweeps_per_row: float) -> Estimate:
+    return replace(estimate, tau=estimate.tau * sweeps_per_row)
 
+
+def _sector_shifts(start: Chain, sign: float) -> dict[str, float | np.ndarray]:
+    """Roughly how far each average moves, per unit of time spent in a neighbouring sector.
+
+    That sector is one particle away, or a pair if U < 0, and may have the opposite sign.
     Without an interaction, every sample already holds all sectors.
     """
     model = start.action.model
@@ -133,4 +145,7 @@ def _sector_shifts(start: Chain) -> dict[str, float | np.ndarray]:
         "spin_structure": height,
         "charge_structure": height * added**2,
     }
-    return {name: shift / model.sites for name, shift in shifts.items()}
+    if start.action.half_filled:
+        del shifts["density"]
+    per_site = {name: shift / (model.sites * sign) for name, shift in shifts.items()}
+    return per_site if start.action.sign_free else per_site | {"sign": 2.0}

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from hamiltonians.model import FermionModel
-from hamiltonians.onsite import OnsiteModel
+from hamiltonians.onsite import OnsiteModel, onsite_model
 from hamiltonians.symmetries import find_symmetries
 
 
@@ -83,7 +83,7 @@ def measure(
     )
 
 
-def default_patterns(model: FermionModel, hopping: np.ndarray) -> dict[str, np.ndarray]:
+def default_patterns(model: FermionModel) -> dict[str, np.ndarray]:
     """The plane waves e^{iq·r} that the translations allow, and ±1 on two sublattices.
 
     r counts unit cells. Of q and −q, which have the same structure factor, one is kept.
@@ -95,7 +95,7 @@ def default_patterns(model: FermionModel, hopping: np.ndarray) -> dict[str, np.n
             pairs = zip(turns, shifts, strict=True)
             angle = sum((float(turn) * (sites // s.stride) for turn, s in pairs), 0.0 * sites)
             patterns[f"({', '.join(map(_radians, turns)) or 0})"] = np.exp(2j * np.pi * angle)
-    if (signs := _sublattices(hopping)) is not None:
+    if (signs := onsite_model(model).sublattices()) is not None:
         patterns["staggered"] = signs
     return patterns
 
@@ -103,15 +103,3 @@ def default_patterns(model: FermionModel, hopping: np.ndarray) -> dict[str, np.n
 def _radians(turn: Fraction) -> str:
     top, bottom = (2 * turn).as_integer_ratio()
     return f"{top if top > 1 else ''}π{f'/{bottom}' if bottom > 1 else ''}" if top else "0"
-
-
-def _sublattices(hopping: np.ndarray) -> np.ndarray | None:
-    """±1, alternating across every hop, if the hops join all sites and allow it."""
-    from scipy.sparse.csgraph import shortest_path
-
-    hops = hopping.any(axis=0) & ~np.eye(hopping.shape[1], dtype=bool)
-    distances = shortest_path(hops, unweighted=True, indices=0)
-    if not np.isfinite(distances).all():
-        return None
-    signs = (-1.0) ** distances
-    return signs if (np.outer(signs, signs)[hops] < 0).all() else None

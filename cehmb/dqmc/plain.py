@@ -11,8 +11,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from cehmb.dqmc.action import Action
-from cehmb.dqmc.settings import Settings, check_whole
+from cehmb.dqmc.settings import Settings
 from cehmb.reduction.thermal import thermal_grid
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 from hamiltonians.model import Hamiltonian
 from hamiltonians.onsite import onsite_model
@@ -45,7 +46,7 @@ def unstabilised_signs(
 ) -> PlainSigns:
     """Run Metropolis on unstabilised determinants, for a small model with real hopping."""
     settings = Settings(dtau, chains, warmup, sweeps, measure_every, "auto", 0, None)
-    check_whole("seed", seed, 0)
+    check_count("seed", seed, least=0)
     point = (values.item() for values in thermal_grid(beta, mu))
     (action,) = settings.actions(onsite_model(hamiltonian), *point)
     if np.iscomplexobj(action.model.hopping):

@@ -12,9 +12,10 @@ from cehmb.dqmc.estimates import Step, analyse_step
 from cehmb.dqmc.kernels.fields import Channel
 from cehmb.dqmc.observables import default_patterns
 from cehmb.dqmc.results import Sampled, conclude
-from cehmb.dqmc.settings import Settings, check_whole
+from cehmb.dqmc.settings import Settings
 from cehmb.reduction.thermal import thermal_grid
 from cehmb.tasks import Progress, run_chains
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 from hamiltonians.model import Hamiltonian, fermion_model
 from hamiltonians.onsite import onsite_model
@@ -57,10 +58,10 @@ def sample(
     """
     betas, mus = (values.tolist() for values in thermal_grid(beta, mu))
     settings = Settings(dtau, chains, warmup, sweeps, measure_every, field, global_moves, interval)
-    check_whole("seed", seed, 0)
+    check_count("seed", seed, least=0)
     symbolic = fermion_model(hamiltonian)
     model = onsite_model(symbolic)
-    patterns = default_patterns(symbolic, model.hopping) if patterns is None else patterns
+    patterns = default_patterns(symbolic) if patterns is None else patterns
     vectors = _pattern_rows(patterns, model.sites)
     plans = [[settings.actions(model, b, m) for m in mus] for b in betas]
     for plan in plans:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import ceil, log2
-from numbers import Integral
 from typing import get_args
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from cehmb.dqmc.action import Action
 from cehmb.dqmc.kernels.fields import Channel
 from cehmb.memory import memory_limit
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 from hamiltonians.onsite import OnsiteModel
 
@@ -44,7 +44,7 @@ class Settings:
             raise InputError(f"`dtau` must be a positive number or a list of them, not {steps}")
         lowest = {"chains": 1, "warmup": 0, "sweeps": 1, "measure_every": 1, "global_moves": 0}
         for name, least in (lowest | ({} if self.interval is None else {"interval": 1})).items():
-            check_whole(name, getattr(self, name), least)
+            check_count(name, getattr(self, name), least=least)
         if self.field not in get_args(Channel):
             raise InputError(f'`field` must be "auto", "spin" or "charge", not {self.field!r}')
         if self.sweeps < (least := self.measure_every * (1 if self.chains > 1 else BIN + 1)):
@@ -111,8 +111,3 @@ class Settings:
             for total in (self.warmup, self.sweeps)
             for done in range(0, total, length)
         ]
-
-
-def check_whole(name: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"`{name}` must be a whole number from {least} up, not {value!r}")

@@ -1,6 +1,7 @@
 """The sampler against exact values, and the honesty of its errors and verdicts."""
 
 import pickle
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,23 +9,22 @@ import pytest
 from openfermion import FermionOperator
 from trotterised import trotterised
 
+from cehmb.datafiles import data_folder
 from cehmb.dqmc import results, sample, settings, sign_diagnostics, unstabilised_signs
 from cehmb.dqmc.estimates import SCALARS
 from cehmb.dqmc.observables import default_patterns
-from cehmb.dqmc.reweighting import reweighted
 from cehmb.tasks import InlineExecutor
 from hamiltonians.errors import InputError
 from hamiltonians.hubbard import hubbard
 from hamiltonians.lattices import chain, honeycomb, ring, square, triangular
 from hamiltonians.model import fermion_model
-from hamiltonians.onsite import onsite_model
 
 PAPER = {"beta": 8, "dtau": 0.25}
 BRIEF = {"beta": 1, "mu": 0.5, "chains": 2, "warmup": 10, "sweeps": 40}
 
 
 def patterns_of(hamiltonian):
-    return default_patterns(fermion_model(hamiltonian), onsite_model(hamiltonian).hopping)
+    return default_patterns(fermion_model(hamiltonian))
 
 
 def differences(hamiltonian, result, slices):
@@ -78,10 +78,12 @@ def test_several_steps_are_extrapolated_to_the_untrotterised_value():
 
 def test_the_square_lattice_meets_the_values_of_other_codes():
     (result,) = sample(hubbard(square(4, 4), U=4), beta=4, mu=-1, chains=4, sweeps=1500)
-    point = result.point
-    assert point.density == pytest.approx(0.83559, abs=4 * point.density_error)
-    assert point.double_occupancy == pytest.approx(0.08387, abs=4 * point.double_occupancy_error)
-    assert point.sign == pytest.approx(0.8943, abs=4 * point.sign_error)
+    point, path = result.point, data_folder("reference") / "dqmc_square.toml"
+    runs = tomllib.loads(path.read_text(encoding="utf-8"))["run"]
+    (peer,) = (run for run in runs if (run["code"], run["mu"]) == ("edwnh/dqmc", -1))
+    for name in ("density", "double_occupancy", "sign"):
+        error = np.hypot(getattr(point, f"{name}_error"), peer[name][1])
+        assert getattr(point, name) == pytest.approx(peer[name][0], abs=4 * error)
     assert point.resolved and point.density_error < 0.002
 
 
@@ -89,6 +91,15 @@ def test_the_sign_is_exactly_one_at_half_filling_however_cold():
     (result,) = sample(hubbard(square(4, 4), U=8), beta=40, mu=0, chains=2, warmup=20, sweeps=100)
     assert (result.point.sign, result.point.sign_error) == (1, 0)
     assert result.point.density == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("field", ["spin", "charge"])
+@pytest.mark.parametrize(("U", "mu", "flux"), [(6, 0, 1.0), (-6, 0.7, 0), (6, 0.7, 1), (-6, 0, 1)])
+def test_the_sign_has_no_error_only_where_a_symmetry_protects_it(U, mu, flux, field):
+    (result,) = sample(hubbard(ring(4), U=U, flux=flux), **BRIEF | {"mu": mu}, field=field)
+    protected = (U, mu) in ((6, 0), (-6, 0.7))
+    assert (result.point.sign_error < 1e-12) == protected
+    assert result.point.sign == pytest.approx(1, abs=1e-12) or not protected
 
 
 def test_the_sign_problem_of_the_ring_lies_beyond_the_gap():
@@ -121,16 +132,10 @@ def test_errors_cover_a_sector_that_was_never_visited():
     exact = trotterised(hamiltonian, 8, 2, 32)
     for seed in range(12):
         (result,) = sample(hamiltonian, mu=2, chains=2, warmup=50, sweeps=500, seed=seed, **PAPER)
+        assert result.point.sign_error > 0
         for name in ("density", "compressibility"):
             error = getattr(result.point, f"{name}_error")
             assert getattr(result.point, name) == pytest.approx(exact[name], abs=3 * error)
-
-
-def test_errors_include_a_weak_slow_mode():
-    rng = np.random.default_rng(0)
-    slow = np.repeat(rng.normal(size=(8, 40, 200)), 100, axis=1)
-    estimate = reweighted(rng.normal(size=slow.shape) + 0.1 * slow, np.ones((8, 4000)), 1)
-    assert np.sqrt(np.mean((estimate.value / estimate.error) ** 2)) < 1.2
 
 
 def test_global_moves_free_the_chains_and_stuck_ones_are_unresolved():

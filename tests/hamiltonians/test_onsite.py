@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from openfermion import FermionOperator, fermi_hubbard, get_sparse_operator
 
-from hamiltonians.errors import InputError
-from hamiltonians.model import fermion_model
+from hamiltonians import InputError, fermion_model, from_bonds, hubbard, ring
 from hamiltonians.onsite import onsite_model
 
 
@@ -51,6 +50,13 @@ def test_the_unshifted_convention_is_an_on_site_energy(shifted):
 def test_other_terms_are_refused_by_name(text, message):
     with pytest.raises(InputError, match=message):
         onsite_model(FermionOperator(text))
+
+
+def test_sublattices_exist_without_odd_loops():
+    pieces = from_bonds(6, [(0, 3), (3, 1), (4, 5)])
+    assert list(onsite_model(hubbard(pieces, U=1)).sublattices()) == [1, 1, 1, -1, 1, -1]
+    assert list(onsite_model(hubbard(ring(4), onsite=1.0)).sublattices()) == [1, -1, 1, -1]
+    assert all(onsite_model(hubbard(ring(n))).sublattices() is None for n in (3, 5))
 
 
 def test_a_spinless_model_is_refused():

@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
+from cehmb.report.digest import evenly
 from cehmb.report.style import COLOURS, MARKERS, MU, draw, panels, shades
-from cehmb.report.tables import evenly
 from cehmb.study.results import Run
 
 MOST_CURVES = 8
