@@ -143,7 +143,8 @@ def _basis(orbits: _Orbits, characters: np.ndarray, conjugation: Permutation | N
         partner = orbits.orbit[found]
         phase = signs * orbits.sign[found] * characters[orbits.element[found]]
 
-    first = own <= partner
+    # Pairs come first, so that they line up as 2 × 2 tiles of the matrix.
+    first = np.r_[np.flatnonzero(own < partner), np.flatnonzero(own == partner)]
     own, partner, phase = own[first], partner[first], phase[first]
     paired = own < partner
     start = np.cumsum(1 + paired) - (1 + paired)

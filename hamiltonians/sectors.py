@@ -61,7 +61,7 @@ def sector_matrix(model: FermionModel, sector: Sector) -> sparse.csr_array:
 def operator_matrix(
     terms: Terms, modes: int, bras: np.ndarray, kets: np.ndarray
 ) -> sparse.csc_array:
-    """⟨bra|O|ket⟩ for ascending lists of states. It is real if the coefficients are."""
+    """⟨bra|O|ket⟩ for normal-ordered terms and ascending states; real if the terms are."""
     from quspin.basis import spinless_fermion_basis_general
 
     # Without a basis or a conservation law, QuSpin only applies strings of ladder operators.
@@ -72,16 +72,14 @@ def operator_matrix(
     pieces = []
     for term, coefficient in terms.items():
         weight = coefficient.real if real else coefficient
-        if not term:
-            diagonal += weight
-            continue
         string, where = "".join("-+"[action] for _, action in term), [mode for mode, _ in term]
-        signs, images, _ = algebra.Op_bra_ket(
-            string, where, 1.0, np.float64, sources, reduce_output=False
-        )
-        if 2 * len(set(where)) == len(where):
-            diagonal += weight * signs
+        if 2 * len(set(where)) == len(where):  # a product of number operators, or a constant
+            mask = sum(1 << modes - 1 - mode for mode in set(where))
+            diagonal += weight * (-1) ** (len(where) // 4) * (kets & mask == mask)
         else:
+            signs, images, _ = algebra.Op_bra_ket(
+                string, where, 1.0, np.float64, sources, reduce_output=False
+            )
             columns = np.flatnonzero(signs)
             pieces.append(_located(bras, images[columns], columns, weight * signs[columns]))
     pieces.append(_located(bras, kets, np.arange(len(kets)), diagonal))

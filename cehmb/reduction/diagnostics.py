@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from cehmb.reduction.ensemble import diagonal, level_numbers, log_sum
 from cehmb.reduction.model import Block, ReducedModel
 from cehmb.reduction.thermal import curve, distance, leakage, thermal_grid
 from cehmb.reduction.uncertainty import setting
-from hamiltonians.checks import check_count
+from hamiltonians.checks import check_count, check_tolerance
 from hamiltonians.errors import InputError
 
 
@@ -62,13 +62,17 @@ def diagnose(model: ReducedModel) -> Diagnostics:
     )
 
 
-def truncate(model: ReducedModel, *, budget: int, beta: ArrayLike, mu: ArrayLike) -> ReducedModel:
+def truncate(
+    model: ReducedModel, *, budget: int, beta: ArrayLike, mu: ArrayLike, tolerance: float = 1e-6
+) -> ReducedModel:
     """The `budget` states that reach the largest thermal weight anywhere on the grid.
 
     The model that they come from becomes the reference for the errors.
     """
     check_count("budget", budget)
-    return _heaviest(model, _importance(model, *thermal_grid(beta, mu)), budget)
+    check_tolerance(tolerance)
+    small = _heaviest(model, _importance(model, *thermal_grid(beta, mu)), budget)
+    return replace(small, tolerance=tolerance)
 
 
 def error_against_rank(model: ReducedModel, beta: ArrayLike, mu: ArrayLike) -> list[RankError]:
@@ -113,10 +117,4 @@ def _heaviest(model: ReducedModel, importance: list[np.ndarray], budget: int) ->
         for block, kept in zip(model.blocks, shares, strict=True)
         if kept.any()
     ]
-    return ReducedModel(
-        model.sites,
-        tuple(blocks),
-        reference=model,
-        tolerance=model.tolerance,
-        unsupported=model.unsupported,
-    )
+    return ReducedModel(model.sites, tuple(blocks), reference=model, unsupported=model.unsupported)

@@ -149,7 +149,7 @@ def project(
 
 def named_terms(model: FermionModel, operators: Mapping[str, Hamiltonian]) -> dict[str, Terms]:
     """The terms of H, N, the double occupancy and the user's operators."""
-    number: Terms = {((mode, 1), (mode, 0)): 1.0 for mode in range(model.modes)}
+    number: Terms = {((mode, 1), (mode, 0)): 1 + 0j for mode in range(model.modes)}
     terms = {HAMILTONIAN: model.terms, NUMBER: number}
     if model.spinful:
         terms[DOUBLE_OCCUPANCY] = fermion_model(double_occupancy(model.sites)).terms

@@ -35,8 +35,7 @@ def log_allowances(
     """The ln Tr e^{−βH} that each block may leave out at each β, and which points are too hot.
 
     Missing weight w in a sector moves ⟨N⟩ by w |N − ⟨N⟩|. It is charged at least w, so that the
-    other observables converge too, and the charges at each point may add up to `budget`. Blocks
-    lighter than an equal share are left out whole, and the others split what remains.
+    other observables converge too, and the charges at each point may add up to `budget`.
 
     A point is too hot if the budget is out of reach with `caps` states in each block. It then gets
     a quarter of those, which takes most of the noise out of its estimate.
@@ -59,12 +58,14 @@ def log_allowances(
         tilts = tilts - log_sum(log_sum(tilts) + totals[index])[:, None, None]
         mean = (np.exp(tilts + totals[index][:, None]) * particles).sum(axis=(1, 2))
         charge = log_sum(tilts + np.log(np.maximum(abs(particles - mean[:, None, None]), 1.0)))
-        level = np.log(_water_level(np.exp(np.minimum(charge + wholes[index], 0.0)), budget))
         hot.append(log_sum(charge + beyond[index]) > np.log(3 * budget))
         capped = np.isfinite(beyond[index])
         relaxed = (charge + modest[index])[:, capped].max(axis=1, initial=-np.inf)
-        level = np.where(hot[-1], np.maximum(level, relaxed), level)
-        allowances.append((level[:, None] - charge).min(axis=0))
+        allowance = _shared_out(charge[~hot[-1]], wholes[index], budget)
+        if hot[-1].any():
+            level = np.maximum(relaxed, np.log(budget / len(caps)))[hot[-1], None]
+            allowance = np.minimum(allowance, (level - charge[hot[-1]]).min(axis=0))
+        allowances.append(allowance)
     return np.array(allowances).T, np.array(hot)
 
 
@@ -79,8 +80,24 @@ def _image_tilts(
     return np.log(copies) + beta * (mu[:, None, None] * particles - shifts), particles
 
 
-def _water_level(charges: np.ndarray, budget: float) -> np.ndarray:
-    """The λ with Σ min(charge, λ) = budget, for each row."""
-    ascending = np.sort(charges, axis=1)
-    lighter = np.cumsum(ascending, axis=1) - ascending
-    return ((budget - lighter) / np.arange(charges.shape[1], 0, -1)).max(axis=1)
+def _shared_out(charge: np.ndarray, wholes: np.ndarray, budget: float) -> np.ndarray:
+    """Each block's allowance, when at each point all may lose the same: the most that adds up.
+
+    A block obeys its strictest point, and a light one cannot lose more than it has. Both leave
+    part of the budget unspent, so the common loss at each point is raised by bisection.
+    """
+    if not len(charge):
+        return np.full(len(wholes), np.inf)
+
+    def allowances(levels: np.ndarray) -> np.ndarray:
+        return (levels[:, None] - charge).min(axis=0)
+
+    def excess(levels: np.ndarray) -> np.ndarray:
+        return log_sum(charge + np.minimum(allowances(levels), wholes)) - np.log(budget)
+
+    levels = np.full(len(charge), np.log(budget / len(wholes)))
+    for step in np.log(len(wholes)) / 2 ** np.arange(1, 7):
+        trial = levels + step
+        trial = np.where(excess(trial) <= 0, trial, levels)
+        levels = trial if excess(trial).max() <= 0 else levels
+    return allowances(levels)

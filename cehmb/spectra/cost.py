@@ -48,7 +48,7 @@ def adaptive_cost(
 def leading_cost(bounds: SectorBounds, betas: np.ndarray, mu: np.ndarray, max_rank: int) -> Cost:
     """`adaptive_cost`, from the sectors that are likeliest to carry each point."""
     model, blocks = bounds.model, bounds.blocks(bounds.leading(betas, mu))
-    work = sum(block.size(model) * _width(block) * _entries(model) for block in blocks)
+    work = _entries(model) * sum(block.size(model) * _width(block) for block in blocks)
     cost = Cost(3e-6 * work, peak_memory(model, blocks, min(max_rank, USUAL_RANK)))
     largest = max(block.size(model) for block in blocks)
     remedy = "use [dmrg], [harvest] or [dqmc] instead"
@@ -58,9 +58,10 @@ def leading_cost(bounds: SectorBounds, betas: np.ndarray, mu: np.ndarray, max_ra
 
 def peak_memory(model: FermionModel, blocks: Iterable[SymmetryBlock], rank: int) -> float:
     """The bytes that the largest of these blocks takes with so many vectors."""
+    entries = _entries(model)
     return LIBRARIES + max(
         24 * block.sector.dimension(model)
-        + block.size(model) * (100 * _entries(model) + 40 * _width(block) * rank)
+        + block.size(model) * (100 * entries + 40 * _width(block) * rank)
         for block in blocks
     )
 
@@ -77,8 +78,7 @@ def _width(block: SymmetryBlock) -> int:
 
 def _entries(model: FermionModel) -> float:
     """Entries in a row of the matrix: a term on k modes acts on about one state in 2^k."""
-    changing = (term for term in model.terms if 2 * len({mode for mode, _ in term}) > len(term))
-    return 1 + sum(0.5 ** len({mode for mode, _ in term}) for term in changing)
+    return 1 + sum(0.5**modes for term in model.terms if 2 * (modes := len(dict(term))) > len(term))
 
 
 def _refuse_beyond_memory(cost: Cost, need: str, remedy: str) -> None:

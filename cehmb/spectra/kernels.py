@@ -40,6 +40,33 @@ def recur(
 
 
 @njit(cache=True)
+def recur_pairs(
+    pointers: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    coefficients: np.ndarray,
+) -> None:
+    """`recur` for a matrix of 2 × 2 tiles, which reads each row of x half as often."""
+    a, b, c = load(coefficients, 0), load(coefficients, 1), load(coefficients, 2)
+    zero = splat(values.dtype.type(0))
+    for pair in range(len(x) // 2):
+        upper = lower = upper_right = lower_right = zero
+        for tile in range(np.uintp(pointers[pair]), np.uintp(pointers[pair + 1])):
+            left, right = load(x, 2 * columns[tile]), load(x, 2 * columns[tile] + 1)
+            upper = fma(splat(values[tile, 0]), left, upper)
+            upper_right = fma(splat(values[tile, 1]), right, upper_right)
+            lower = fma(splat(values[tile, 2]), left, lower)
+            lower_right = fma(splat(values[tile, 3]), right, lower_right)
+        row = 2 * pair
+        rest = fma(b, load(x, row), fma(c, load(y, row), zero))
+        store(y, row, fma(a, upper, fma(a, upper_right, rest)))
+        rest = fma(b, load(x, row + 1), fma(c, load(y, row + 1), zero))
+        store(y, row + 1, fma(a, lower, fma(a, lower_right, rest)))
+
+
+@njit(cache=True)
 def add_multiple(factors: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
     """y ← y + factors · x."""
     factor = load(factors, 0)

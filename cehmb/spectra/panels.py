@@ -7,38 +7,45 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
 from cehmb.simd import LINE_BYTES
-from cehmb.spectra.kernels import recur
+from cehmb.spectra.kernels import recur, recur_pairs
 
 WIDTH = 16
 """Vectors in a single-precision panel."""
+
+TILE_FILL = 0.5
+"""Tiles pay if at least this share of their entries is not zero."""
 
 
 class PanelMatrix:
     """Holds H − `centre`, so that single precision is not spent on a constant.
 
     A complex matrix acts as the real one of twice the size, on panels whose rows are the real and
-    imaginary parts in turn.
+    imaginary parts in turn. That one consists of 2 × 2 tiles, and so does the real form of a
+    momentum block, for which an odd size is padded with a row of zeros.
     """
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix = matrix
         self.size: int = matrix.shape[0]
         self.complex = np.iscomplexobj(matrix)
         self.centre = float(matrix.diagonal().real.mean())
-        shifted = matrix - self.centre * sparse.eye_array(self.size, format="csr")
+        self.rows = 2 * self.size if self.complex else self.size + self.size % 2
+        stored = matrix - self.centre * sparse.eye_array(self.size, format="csr")
         if self.complex:
-            one, i = sparse.eye_array(2), sparse.csr_array([[0.0, -1.0], [1.0, 0.0]])
-            shifted = sparse.kron(shifted.real, one, "csr") + sparse.kron(shifted.imag, i, "csr")
-            shifted.eliminate_zeros()
-        self._pattern = (
-            shifted.indptr.astype(np.int64),
-            shifted.indices.astype(np.int32, copy=False),
-        )
-        self._values = {np.dtype(kind): shifted.data.astype(kind, copy=False) for kind in "fd"}
+            real, imaginary = stored.data.real, stored.data.imag
+            values = np.stack([real, -imaginary, imaginary, real], axis=1)
+        else:
+            stored.resize(self.rows, self.rows)
+            sample = stored[: min(self.rows, 512)]
+            tiled = sample.nnz > TILE_FILL * sample.tobsr((2, 2)).nnz
+            stored = stored.tobsr((2, 2)) if tiled else stored
+            values = stored.data.reshape(-1, 4) if tiled else stored.data
+        self._kernel = recur if values.ndim == 1 else recur_pairs
+        self._pattern = stored.indptr.astype(np.int64), stored.indices.astype(np.int32, copy=False)
+        self._values = {np.dtype(kind): values.astype(kind, copy=False) for kind in "fd"}
 
     def zeros(self, dtype: DTypeLike) -> np.ndarray:
         """A panel of zeros that starts on a cache line."""
-        length = self.size * (1 + self.complex) * LINE_BYTES
+        length = self.rows * LINE_BYTES
         memory = np.zeros(length + LINE_BYTES, np.uint8)
         start = -memory.ctypes.data % LINE_BYTES
         return memory[start : start + length].reshape(-1, LINE_BYTES).view(dtype)
@@ -52,7 +59,7 @@ class PanelMatrix:
             if self.complex:
                 panel[::2, :count], panel[1::2, :count] = part.real, part.imag
             else:
-                panel[:, :count] = part
+                panel[: self.size, :count] = part
             yield slice(start, start + count), panel
 
     def unpack(self, panel: np.ndarray, target: np.ndarray) -> None:
@@ -61,13 +68,13 @@ class PanelMatrix:
         if self.complex:
             target.real, target.imag = panel[::2, :count], panel[1::2, :count]
         else:
-            target[:] = panel[:, :count]
+            target[:] = panel[: self.size, :count]
 
     def step(self, x: np.ndarray, y: np.ndarray, a: ArrayLike, b: ArrayLike, c: ArrayLike) -> None:
         """y ← a (H − centre) x + b x + c y, with one coefficient for all columns or for each."""
         coefficients = np.empty((3, x.shape[1]), x.dtype)
         coefficients[0], coefficients[1], coefficients[2] = a, b, c
-        recur(*self._pattern, self._values[x.dtype], x, y, coefficients)
+        self._kernel(*self._pattern, self._values[x.dtype], x, y, coefficients)
 
     def apply(self, vectors: np.ndarray) -> np.ndarray:
         """(H − centre) · vectors, in double precision."""
@@ -100,5 +107,7 @@ class PanelMatrix:
 
     def random(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Vectors with independent entries of mean 0 and variance 1."""
-        parts = rng.random((self.size, count * (1 + self.complex))) - 0.5
-        return parts.view(complex) * np.sqrt(6) if self.complex else parts * np.sqrt(12)
+        pieces = 1 + self.complex
+        parts = np.frombuffer(rng.bytes(self.size * count * pieces), np.int8) + 0.5
+        parts *= np.sqrt(12 / (256**2 - 1) / pieces)
+        return (parts.view(complex) if self.complex else parts).reshape(self.size, count)

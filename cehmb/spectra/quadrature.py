@@ -107,7 +107,9 @@ def _gauss_rules(
     from cehmb.spectra.kernels import add_multiple, column_dots
 
     dtype = current.dtype
-    marked = current * np.repeat(doublons, 1 + matrix.complex).astype(dtype)[:, None]
+    marked = current * np.resize(np.repeat(doublons, 1 + matrix.complex), (matrix.rows, 1)).astype(
+        dtype
+    )
     other = matrix.zeros(dtype)
     norms, diagonals, overlaps = [np.sqrt(column_dots(current, current))], [], []
     steps, earlier = FIRST_STEPS, np.zeros(current.shape[1])
@@ -123,7 +125,7 @@ def _gauss_rules(
         if len(diagonals) == FIRST_STEPS:
             width = np.ptp(_ritz(np.array(diagonals)[:, 0], np.array(norms)[1:-1, 0])[0])
             # The Chebyshev coefficients of e^{−βH} fall as exp(−k² / βW), and k = 2m is exact.
-            steps = min(int(np.sqrt(beta * width * np.log(100 * matrix.size)) / 2) + 6, MAX_STEPS)
+            steps = min(int(np.sqrt(beta * width * np.log(100 * matrix.size)) / 2) + 3, MAX_STEPS)
 
     rules = []
     for diagonal, norm, overlap in zip(

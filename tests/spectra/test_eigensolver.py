@@ -4,7 +4,7 @@ from scipy import sparse
 
 from cehmb.spectra import lowest_states
 from cehmb.spectra.eigensolver import states_below
-from cehmb.spectra.kernels import add_multiple, column_dots
+from cehmb.spectra.kernels import add_multiple, column_dots, recur_pairs
 from cehmb.spectra.panels import PanelMatrix
 from cehmb.spectra.quadrature import PROBES, probe
 from hamiltonians import InputError, fermion_model, hubbard, ring
@@ -23,6 +23,16 @@ def test_panel_products_match_scipy(dtype):
     vectors = panels.random(21, np.random.default_rng(0))
     expected = matrix @ vectors - panels.centre * vectors
     np.testing.assert_allclose(panels.apply(vectors), expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("size", [100, 101])
+def test_tiled_products_match_scipy(size):
+    matrix = sparse.kron(random_hermitian(51, float), [[1, 2], [2, -3]], "csr")[:size, :size]
+    panels = PanelMatrix(sparse.csr_array(matrix))
+    vectors = panels.random(9, np.random.default_rng(0))
+    assert panels._kernel is recur_pairs
+    expected = matrix @ vectors - panels.centre * vectors
+    np.testing.assert_allclose(panels.apply(vectors), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize(("precision", "error"), [(np.float32, 1e-5), (np.float64, 1e-13)])
