@@ -1,0 +1,1 @@
+"""The paper's experiments, recomputed through the public API."""
