@@ -115,7 +115,7 @@ def _report(found: "Reduction", points: list[Any]) -> "Report":
         f"Retained rank {rank}, condition number {condition:.4g} ({normalised:.4g} normalised)"
     )
     exact = "the samples do not vary, so the matrices are taken as exact, with no statistical error"
-    warnings = [*found.notes, *([] if samples else [exact])]
+    warnings = [*found.notes, *found.excess(), *([] if samples else [exact])]
     labels = {"method": "gevp", "rank": rank, "condition": condition}
     return Report([Part("gevp", labels, points, found.levels(), warnings, heading)])
 

@@ -47,11 +47,27 @@ class Reduction:
         """What was cut, dropped or assumed."""
         notes = list(self.data.notes)
         for particles, sector in self.sectors.items():
-            where = "" if particles is None else f"with {particles} particles, "
+            where = _where(particles)
             notes += [where + note for note in sector.solution.notes]
             if not sector.solution.eigenvalues.size:
                 notes.append(f"{where}no level is left: lower n0 and n, or take more samples")
         return tuple(notes)
+
+    def excess(self, count: int | None = None) -> list[str]:
+        """A warning for each sector whose lowest `count` levels have more error than they show."""
+        warnings = []
+        for particles, sector in self.sectors.items() if self.data.noisy else ():
+            systematic = sector.systematic[:count]
+            over = np.flatnonzero(
+                systematic > np.maximum(sector.solution.energies.error[:count], TOLERANCE)
+            )
+            if over.size:
+                sizes = ", ".join(f"{systematic[k]:.2g} for level {k}" for k in over[:8])
+                warnings.append(
+                    f"{_where(particles)}the errors shown are statistical, and the systematic ones "
+                    f"are larger: about {sizes}"
+                )
+        return warnings
 
     def levels(self) -> list[Level]:
         """Every distinct level, ascending for each particle number.
@@ -120,6 +136,10 @@ def reduce_correlators(
         if particles in sizes
     }
     return Reduction(data, sectors, threshold, sizes)
+
+
+def _where(particles: int | None) -> str:
+    return "" if particles is None else f"at N = {particles}, "
 
 
 def _block(particles: int | None, sector: Assessment) -> Block:

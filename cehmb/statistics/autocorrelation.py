@@ -38,9 +38,12 @@ def analyse(value: np.ndarray, deviations: Sequence[np.ndarray]) -> Estimate:
     chains = [chain.reshape(len(chain), value.size) for chain in deviations]
     total = sum(map(len, chains))
     centre = sum(chain.sum(axis=0) for chain in chains) / total
-    chains = [chain - centre for chain in chains]
+    # In units of the largest sample, squares can neither overflow nor underflow.
+    unit = np.max([np.abs(chain).max(axis=0) for chain in chains], axis=0)
+    unit = np.maximum(unit, np.maximum(ROUND_OFF * np.abs(value.ravel()), 1e-300))
+    chains = [(chain - centre) / unit for chain in chains]
     naive = np.sum([_squares(chain) for chain in chains], axis=0) / (total * (total - 1))
-    varies = total * naive > (ROUND_OFF * np.abs(value.ravel())) ** 2
+    varies = total * naive > (ROUND_OFF * np.abs(value.ravel()) / unit) ** 2
 
     variance, equilibrated = _windowed_variance(chains)
     scatter, chance = _between_chains(chains, equilibrated)
@@ -52,7 +55,7 @@ def analyse(value: np.ndarray, deviations: Sequence[np.ndarray]) -> Estimate:
     warning = np.full(value.size, "", dtype=object)
     warning[varies & (drifts | (chance < SIGNIFICANT))] = DISAGREEMENT
     warning[varies & (total < 2 * tau * FEWEST_INDEPENDENT)] = TOO_SHORT
-    fields = (value, np.sqrt(variance), tau, r_hat, warning)
+    fields = (value, unit * np.sqrt(variance), tau, r_hat, warning)
     return Estimate(*(field.reshape(value.shape)[()] for field in fields))
 
 

@@ -143,6 +143,8 @@ def test_the_verdict_follows_the_systematic_errors():
         [0.0031, 0.0214], rel=0.3
     )
 
+    assert "for level 1" in small.excess()[0]
+
     rows = harvest_levels(PAPER, 5, a=0.1, n0=2, n=8).levels()
     assert rows[0].resolved
     assert rows[1].resolved

@@ -85,6 +85,12 @@ def test_constant_series_need_no_warning():
         assert (result.value, result.error, result.tau, result.warning) == (1, 0, 0.5, "")
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_errors_scale_with_the_data(unit):
+    data = np.random.default_rng(11).standard_normal(300)
+    assert mean(unit * data).error / unit == pytest.approx(mean(data).error)
+
+
 def test_complex_errors_add_in_quadrature():
     a, b = np.random.default_rng(7).standard_normal((2, 5000))
     assert mean(a + 2j * b).error == pytest.approx(np.sqrt(5 / 5000), rel=0.05)

@@ -59,6 +59,7 @@ def run(problem: Problem[SpinBosonModel], options: Options, context: Context) ->
         reduced=found.model(),
         levels=found.levels()[: options.levels],
         tables=tables(found),
+        warnings=found.excess(options.levels),
         extras={"correlators": matrices.value, "correlator_errors": matrices.error},
     )
 
