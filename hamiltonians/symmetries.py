@@ -4,6 +4,7 @@ Candidates come from the numbering of the sites, so they serve hand-written oper
 our own lattices. A candidate counts only if every term agrees to round-off.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -43,6 +44,7 @@ class Symmetries:
         real: All coefficients are real.
         spin_z: N↑ and N↓ are conserved separately.
         spin_flip: Exchanging the two spins changes nothing.
+        spin_rotation: H commutes with the total spin, so its levels form SU(2) multiplets.
         particle_hole: If not None, (slope, offset) such that each level E with N particles has a
             partner E + slope · N + offset with as many holes.
         translations: Commuting generators.
@@ -52,6 +54,7 @@ class Symmetries:
     real: bool = False
     spin_z: bool = False
     spin_flip: bool = False
+    spin_rotation: bool = False
     particle_hole: tuple[float, float] | None = None
     translations: tuple[Translation, ...] = ()
     point: tuple[PointSymmetry, ...] = ()
@@ -71,6 +74,7 @@ def find_symmetries(model: FermionModel) -> Symmetries:
         spin_z=model.spinful
         and not any(sum(2 * a - 1 for mode, a in term if mode % 2) for term in model.terms),
         spin_flip=model.spinful and _is_symmetry(model, spin_exchange(model)),
+        spin_rotation=model.spinful and _commutes_with_spin(model),
         particle_hole=_particle_hole(model),
         translations=translations,
         point=tuple(point),
@@ -99,6 +103,17 @@ def _is_symmetry(model: FermionModel, permutation: Permutation, conjugate: bool 
         if abs(model.terms.get(image, 0) - expected) > slack:
             return False
     return True
+
+
+def _commutes_with_spin(model: FermionModel) -> bool:
+    """[S⁺, H] = 0, where [S⁺, c†↓] = c†↑ and [S⁺, c↑] = −c↓. Then [S⁻, H] = 0 too."""
+    commutator: Terms = defaultdict(complex)
+    for term, coefficient in model.terms.items():
+        for place, (mode, action) in enumerate(term):
+            if mode % 2 == action:
+                turned = (*term[:place], (mode ^ 1, action), *term[place + 1 :])
+                commutator[turned] += coefficient if action else -coefficient
+    return scale(normal_ordered(commutator)) <= ROUND_OFF * scale(model.terms)
 
 
 def _translations(model: FermionModel) -> tuple[Translation, ...]:

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import hypot
+from typing import NamedTuple
 
 import numpy as np
 
 from cehmb.reduction.ensemble import level_numbers
 from cehmb.reduction.model import Block, ReducedModel
 from cehmb.reduction.rows import Level
+from cehmb.reduction.uncertainty import INEXACT, SMALL_BUDGET, TOO_NOISY
+from cehmb.statistics import jackknife_error
 
 DEGENERATE = 1e-11
 """Energies closer than this, relative to the largest in magnitude, are one level."""
@@ -25,36 +29,49 @@ class _Group:
     ordinal: int
 
 
+class _Error(NamedTuple):
+    """An error, and the remedy for its largest source."""
+
+    size: float
+    remedy: str
+
+
 def levels(model: ReducedModel, count: int = 4) -> list[Level]:
     """The lowest `count` distinct levels of H_R for each particle number, ascending.
 
-    A level is resolved if its error per site is within the model's tolerance, and no state outside
+    A level is resolved if its error is within the model's tolerance, and no state outside
     the reduced space may lie at or below it.
     """
     sectors = _sectors(model, count)
     if not sectors:
         return []
     ground = min((groups[0] for groups in sectors.values()), key=lambda group: group.energy)
-    variants = [_sectors(variant, None) for variant in model.variants.values()]
+    variants = {remedy: _sectors(variant, None) for remedy, variant in model.variants.items()}
     reference = _sectors(model.reference, None) if model.reference else None
     ceilings = {n: (floor - _slack(model), remedy) for n, (floor, remedy) in floors(model).items()}
-    rows = []
-    for group in (group for groups in sectors.values() for group in groups):
-        error = _error(group, None, variants, reference)
-        reason = model.unsupported or _doubt(model, group, error, reference, ceilings)
-        row = Level(
+
+    def row(group: _Group) -> Level:
+        energy, excitation = (
+            _error(terms, variants, model.variant_reach, reference)
+            for terms in ([(1, group)], [] if group is ground else [(1, group), (-1, ground)])
+        )
+        judged, limit = excitation, model.level_tolerance
+        if limit is None:
+            judged, limit = energy, model.tolerance * model.sites
+        reason = model.unsupported or _misplaced(group, reference, ceilings)
+        reason = reason or judged.remedy * (judged.size > limit)
+        return Level(
             particles=group.particles,
             energy=group.energy,
-            energy_error=error,
+            energy_error=None if model.unsupported else energy.size,
             excitation=group.energy - ground.energy,
-            excitation_error=0.0 if group is ground else _error(group, ground, variants, reference),
+            excitation_error=None if model.unsupported else excitation.size,
             degeneracy=group.degeneracy,
             resolved=not reason,
             reason=reason,
         )
-        unknown = replace(row, energy_error=None, excitation_error=None)
-        rows.append(unknown if model.unsupported else row)
-    return rows
+
+    return [row(group) for groups in sectors.values() for group in groups]
 
 
 def floors(model: ReducedModel) -> dict[int, tuple[float, str]]:
@@ -120,31 +137,35 @@ def _counterpart(group: _Group, sectors: _Sectors) -> _Group | None:
 
 
 def _error(
-    group: _Group, base: _Group | None, variants: list[_Sectors], reference: _Sectors | None
-) -> float:
-    """The error of a level's energy, or of its height above `base`."""
-    terms = [(1, group)] + ([(-1, base)] if base else [])
+    terms: list[tuple[int, _Group]],
+    variants: Mapping[str, _Sectors],
+    reach: float,
+    reference: _Sectors | None,
+) -> _Error:
+    """The error of a signed sum of levels."""
 
     def shift(sectors: _Sectors) -> tuple[float, float]:
         pairs = [(sign, own, _counterpart(own, sectors)) for sign, own in terms]
         moved = sum(sign * (other.energy - own.energy) for sign, own, other in pairs if other)
         return abs(moved), sum(other.bound for _, _, other in pairs if other)
 
-    replicas = sum(sign * own.resamples for sign, own in terms if own.resamples is not None)
-    variance = (np.size(replicas) - 1) * np.var(replicas)
-    variance += sum(shift(variant)[0] ** 2 for variant in variants)
-    bound = sum(own.bound for _, own in terms) + (sum(shift(reference)) if reference else 0.0)
-    return float(np.sqrt(variance) + bound)
+    replicas = [sign * own.resamples for sign, own in terms if own.resamples is not None]
+    random = {remedy: shift(variant)[0] / reach for remedy, variant in variants.items()}
+    random[TOO_NOISY] = float(jackknife_error(np.sum(replicas, axis=0))) if replicas else 0.0
+    bounds = {
+        INEXACT: sum(own.bound for _, own in terms),
+        SMALL_BUDGET: sum(shift(reference)) if reference else 0.0,
+    }
+    sources = random | bounds
+    return _Error(
+        hypot(*random.values()) + sum(bounds.values()), max(sources, key=sources.__getitem__)
+    )
 
 
-def _doubt(
-    model: ReducedModel,
-    group: _Group,
-    error: float,
-    reference: _Sectors | None,
-    ceilings: Mapping[int, tuple[float, str]],
+def _misplaced(
+    group: _Group, reference: _Sectors | None, ceilings: Mapping[int, tuple[float, str]]
 ) -> str:
-    """Why the level is unresolved, or nothing."""
+    """Why the level's place or degeneracy may be wrong, or nothing."""
     if group.particles in ceilings:
         ceiling, remedy = ceilings[group.particles]
         if group.energy >= ceiling:
@@ -153,6 +174,4 @@ def _doubt(
         other = _counterpart(group, reference)
         if other is None or (other.ordinal, other.degeneracy) != (group.ordinal, group.degeneracy):
             return "the trial space holds only part of this level or those below: raise `budget`"
-    if error > model.tolerance * model.sites:
-        return "the level's error per site exceeds the tolerance"
     return ""

@@ -100,8 +100,12 @@ class ReducedModel:
         variants: Other analyses of the same data, such as a larger dictionary or another time
             window. The shift to each joins the statistical error in quadrature. The key is the
             remedy to offer when that shift is why a point is unresolved.
+        variant_reach: The variants lie so many errors away, and each shift is divided by this. A
+            Boltzmann factor is convex, so variants at one error would understate its tail.
         tolerance: A point is unresolved when its density error exceeds this.
         weight_tolerance: It is also unresolved when more thermal weight than this is missing.
+        level_tolerance: If given, a level is unresolved when the error of its excitation exceeds
+            this. Otherwise it is when the error of its energy per site exceeds `tolerance`.
         condition: The condition number of the retained metric.
         unsupported: If not empty, why no number of this model can be trusted.
         notes: Things the user should be told about how the model came about.
@@ -113,8 +117,10 @@ class ReducedModel:
     omitted: tuple[Omitted, ...] = ()
     reference: "ReducedModel | None" = None
     variants: Mapping[str, "ReducedModel"] = field(default_factory=dict)
+    variant_reach: float = 1.0
     tolerance: float = 1e-6
     weight_tolerance: float = 1e-3
+    level_tolerance: float | None = None
     condition: float = 1.0
     unsupported: str = ""
     notes: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ from cehmb.reduction.ensemble import Averages, log_sum, sector_weights
 from cehmb.reduction.model import DOUBLE_OCCUPANCY, ReducedModel
 from cehmb.reduction.rows import Point
 from cehmb.reduction.uncertainty import (
+    SMALL_BUDGET,
     Setting,
     Source,
     common_sources,
@@ -24,8 +25,6 @@ MAX_NUMBERS = 2_000_000
 """The size of the work arrays, which sets how many values of μ are taken at once."""
 
 ROUND_OFF = 1e-14
-
-SMALL_BUDGET = "the trial space misses states that matter here: raise `budget`"
 
 
 class Curve(NamedTuple):

@@ -22,6 +22,9 @@ from cehmb.statistics import jackknife_error
 PROBE_MARGIN = 3.0
 """A truncation error is read as a bound, so the probes' noise enters at three standard errors."""
 
+TOO_NOISY = "the statistical error is too large: take more samples"
+INEXACT = "the levels are not accurate enough: lower `tolerance`, or for DMRG raise `chi`"
+SMALL_BUDGET = "the trial space misses states that matter here: raise `budget`"
 NOT_COVERED = (
     "the reduced space does not cover these points: solve for them, or if that was done, the "
     "temperature is too high for this rank: raise `max_rank` or `tolerance`"
@@ -86,17 +89,16 @@ def common_sources(at: Setting) -> Iterator[Source]:
     model, beta, mu = at[:3]
     if any(block.energy_resamples is not None for block in model.blocks):
         replicas = averages(block_parts(model.blocks, beta, mu, resampled=True), beta)
-        remedy = "the statistical error is too large: take more samples"
-        yield Source(remedy, _noise(replicas), random=True)
+        yield Source(TOO_NOISY, _noise(replicas), random=True)
     for remedy, variant in model.variants.items():
         if variant.rank:
             shift = np.subtract(setting(variant, beta, mu).values, at.values)
-            yield Source(remedy, abs(shift), random=True)
+            yield Source(remedy, abs(shift) / model.variant_reach, random=True)
     for omitted in model.omitted:
         extra = sector_parts(omitted.energies, omitted.particles, omitted.counts, 0.0, beta, mu)
         yield _unknown_states(omitted.remedy, at, extra)
     if any(block.errors is not None for block in model.blocks):
-        yield Source("the levels are not accurate enough for this β", _level_errors(at))
+        yield Source(INEXACT, _level_errors(at))
 
 
 def truncation(at: Setting, outside: Outside) -> Source:

@@ -134,7 +134,7 @@ def hermitian(text, weight=0.1):
 
 def test_the_symmetries_of_the_plain_model_are_all_found():
     found = symmetries(of.fermi_hubbard(4, 6, 1.0, 4.0))
-    assert found.real and found.spin_z and found.spin_flip
+    assert found.real and found.spin_z and found.spin_flip and found.spin_rotation
     assert [shift.order for shift in found.translations] == [4, 6]
     assert found.particle_hole == pytest.approx((-4, 4 * 24))
     assert symmetries(hubbard(ring(6), U=4, V=1, flux=0.3)).particle_hole == pytest.approx((0, 0))
@@ -147,6 +147,7 @@ def test_a_symmetry_that_one_term_breaks_is_dropped():
     assert not symmetries(hubbard(ring(6), flux=0.1)).real
     assert not symmetries(plain + hermitian("0^ 1")).spin_z
     assert not symmetries(plain + hermitian("0^ 0")).spin_flip
+    assert not symmetries(plain + hermitian("0^ 0 2^ 2") + hermitian("1^ 1 3^ 3")).spin_rotation
     assert not symmetries(plain + hermitian("0^ 0 2^ 2 4^ 4")).translations
     assert not symmetries(hubbard(ring(6), U=4, onsite=[1e-10, 0, 0, 0, 0, 0])).translations
     (shift,) = symmetries(hubbard(ring(6), onsite=[1, 0] * 3)).translations

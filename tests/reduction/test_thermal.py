@@ -35,6 +35,10 @@ def test_a_variant_adds_its_shift_and_names_its_remedy():
     assert (near.resolved, near.reason, far.resolved) == (False, "widen the window", True)
     assert levels(model)[1].energy_error == pytest.approx(0.1)
 
+    distant = replace(model, variant_reach=2, level_tolerance=0.06)
+    assert thermal(distant, 3, 0.5)[0].density_error == pytest.approx(near.density_error / 2)
+    assert (levels(distant)[1].reason, levels(model)[1].reason) == ("", "widen the window")
+
 
 @pytest.mark.parametrize("slip", [1e-6, 1e-2, 1])
 def test_level_errors_bound_their_effect(slip):
