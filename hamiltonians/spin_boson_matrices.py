@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 from hamiltonians.spin_boson import SpinBosonModel, directions
 
@@ -137,6 +138,7 @@ def eigenstates(model: SpinBosonModel, count: int) -> Eigenstates:
     def is_last(cutoff: int) -> bool:
         return dimension(raised(cutoff)) > MAX_DIMENSION or raised(cutoff) > MAX_CUTOFF
 
+    check_count("count", count)
     cutoff = next(c for c in itertools.count(1) if dimension(c) >= 2 * count)
     if is_last(cutoff):
         raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 
 from cehmb.reduction.correlators import Correlators, adjoint, spectral_matrices
 from cehmb.reduction.model import Block, Omitted, ReducedModel
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 from hamiltonians.spin_boson import SpinBosonModel
 from hamiltonians.spin_boson_matrices import (
@@ -158,6 +159,7 @@ def _family(
 
 def converged_levels(model: SpinBosonModel, count: int = 16) -> ReducedModel:
     """At least the lowest `count` states of each sector, at a converged oscillator cutoff."""
+    check_count("count", count)
     blocks, omitted, contained = [], [], True
     for particles, channels in model.sectors().items():
         solved = eigenstates(model.restricted(channels), count + 2 + len(channels))

@@ -14,6 +14,7 @@ from cehmb.reduction.gevp import Gevp, match_levels, solve_gevp
 from cehmb.reduction.stability import Assessment, Layer, shift
 from cehmb.reduction.transfer import TOLERANCE, Reduction, reduce_correlators
 from cehmb.tasks import Progress
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 from hamiltonians.spin_boson import SpinBosonModel
 from hamiltonians.spin_boson_matrices import hamiltonian_matrix, lowest_states
@@ -45,7 +46,9 @@ def harvest_levels(
     times and are read again with twice the time step, and a small Ritz model checks the
     window.
     """
-    if not 0 <= n0 < n:
+    check_count("n0", n0, least=0)
+    check_count("n", n)
+    if n <= n0:
         raise InputError(f"n0 = {n0} and n = {n} are out of order: give 0 ≤ n0 < n")
     times = times_needed(n0, n)
     sample = partial(

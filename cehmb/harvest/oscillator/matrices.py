@@ -114,11 +114,7 @@ def _matrix_series(
             for j in range(i + 1):
                 start = splat(constant if i == j else 0.0)
                 for line in range(0, lines, 2):
-                    a, b = start, start
-                    for k in range(size):
-                        p, q = (i * size + k) * LINES + line, (j * size + k) * LINES + line
-                        a = fma(load(left, p), load(source, q), a)
-                        b = fma(load(left, p + 1), load(source, q + 1), b)
+                    a, b = _entry(left, source, i, j, size, size, line, start)
                     for row in (i * size + j, j * size + i):
                         store(target, row * LINES + line, a)
                         store(target, row * LINES + line + 1, b)
@@ -142,10 +138,26 @@ def multiply(
     for i in range(size):
         for j in range(columns):
             for line in range(0, lines, 2):
-                a, b = zero, zero
-                for k in range(size):
-                    p, q = (i * size + k) * LINES + line, (k * columns + j) * LINES + line
-                    a = fma(load(left, p), load(right, q), a)
-                    b = fma(load(left, p + 1), load(right, q + 1), b)
+                a, b = _entry(left, right, i, j, size, columns, line, zero)
                 store(out, (i * columns + j) * LINES + line, a)
                 store(out, (i * columns + j) * LINES + line + 1, b)
+
+
+@njit(inline="always")
+def _entry(
+    left: np.ndarray,
+    right: np.ndarray,
+    i: int,
+    j: int,
+    size: int,
+    columns: int,
+    line: int,
+    start: Any,
+) -> tuple[Any, Any]:
+    """start + (left · right)_ij on two lines at once, so that neither sum waits for the other."""
+    a, b = start, start
+    for k in range(size):
+        p, q = (i * size + k) * LINES + line, (k * columns + j) * LINES + line
+        a = fma(load(left, p), load(right, q), a)
+        b = fma(load(left, p + 1), load(right, q + 1), b)
+    return a, b

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from cehmb.reduction.correlators import adjoint
 from cehmb.statistics import Estimate, mean, ratio
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 from hamiltonians.spin_boson import SpinBosonModel
 
@@ -97,7 +98,7 @@ def operator_kernel(
 
     It is Mehler's kernel of the free oscillators times the mean of U[x] over their bridges.
     """
-    _check_sampling(beta, slices, paths)
+    check_sampling(beta, slices, paths)
     ends = [np.atleast_1d(np.asarray(x, float)) for x in (x_initial, x_final)]
     if any(x.shape != (model.modes,) or not np.isfinite(x).all() for x in ends):
         raise InputError(f"each end point needs {model.modes} finite coordinates")
@@ -123,7 +124,7 @@ def average_phase(
 
     Reversing a path conjugates W, so the imaginary part averages to zero and is left out.
     """
-    _check_sampling(beta, slices, paths)
+    check_sampling(beta, slices, paths)
     rng, omega = np.random.default_rng(seed), model.omega
 
     def sample(count: int) -> np.ndarray:
@@ -142,12 +143,11 @@ def _cosech(x: np.ndarray) -> np.ndarray:
     return -2 * np.exp(-x) / np.expm1(-2 * x)
 
 
-def _check_sampling(beta: float, slices: int, paths: int) -> None:
-    if not (0 < beta < np.inf and slices >= 1 and paths >= 2):
-        raise InputError(
-            f"cannot sample beta = {beta}, slices = {slices}, paths = {paths}: give a positive "
-            "beta, at least one slice and at least two paths"
-        )
+def check_sampling(beta: float, slices: int, paths: int, *, least: int = 2) -> None:
+    if not 0 < beta < np.inf:
+        raise InputError(f"`beta` must be positive and finite, not {beta}")
+    check_count("slices", slices)
+    check_count("paths", paths, least=least)
 
 
 def _binned(sample: Callable[[int], np.ndarray], paths: int) -> np.ndarray:

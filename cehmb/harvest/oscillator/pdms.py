@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cehmb.harvest.oscillator.operator_kernel import check_sampling
 from cehmb.harvest.oscillator.sampler import harvest, oscillator_states
 from cehmb.reduction.correlators import adjoint, hermitian
 from cehmb.reduction.metric import Metric, cut_metric
 from cehmb.statistics import Estimate
 from cehmb.tasks import Progress
-from hamiltonians.errors import InputError
 from hamiltonians.spin_boson import SpinBosonModel
 from hamiltonians.spin_boson_matrices import hamiltonian_matrix, locate, states_within
 
@@ -53,8 +53,7 @@ def pdms(
     matrix of H times C(β) between these and the ψ_c. Both are unbiased for the split propagator,
     and no derivative is taken numerically.
     """
-    if not (0 < beta < np.inf and slices >= 1):
-        raise InputError(f"beta = {beta}, slices = {slices}: give a positive number for each")
+    check_sampling(beta, slices, paths, least=1)
     states = oscillator_states(model, budget)
     reached = states_within(model.modes, int(states.sum(axis=1).max()) + model.degree)
     basis = np.vstack([states, reached[locate(states, reached) < 0]])

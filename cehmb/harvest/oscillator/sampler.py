@@ -17,6 +17,7 @@ from cehmb.harvest.oscillator.operator_kernel import evolution
 from cehmb.reduction.correlators import Correlators, hermitian
 from cehmb.statistics.resampling import resample_sums
 from cehmb.tasks import Progress, run_chains
+from hamiltonians.checks import check_count
 from hamiltonians.errors import InputError
 from hamiltonians.spin_boson import SpinBosonModel
 from hamiltonians.spin_boson_matrices import lowest_states
@@ -64,10 +65,8 @@ def harvest(
     """
     states = oscillator_states(model, budget)
     check_harvest(model, len(states), a=a, times=times, chains=chains, paths=paths)
-    if seed < 0 or stride < 1:
-        raise InputError(
-            f"seed = {seed}, stride = {stride}: give a seed from 0 and a stride from 1"
-        )
+    check_count("seed", seed, least=0)
+    check_count("stride", stride)
     streams = np.random.SeedSequence(seed).spawn(chains)
     starts = [
         _Chain(model, states, a, times, stride, dict(np.random.SFC64(s).state)) for s in streams
@@ -103,11 +102,9 @@ def check_harvest(
 ) -> None:
     if not 0 < a < np.inf:
         raise InputError(f"the time step is {a}: give a positive number")
-    if times < 2 or min(chains, paths) < 1 or chains * paths < 2:
-        raise InputError(
-            f"cannot sample {times} times on {chains} chains of {paths} paths: give at least two "
-            "times and two paths"
-        )
+    check_count("times", times, least=2)
+    check_count("chains", chains)
+    check_count("paths", paths, least=2 if chains == 1 else 1)
     if (size := chains * chain_bytes(model, budget, times)) > MOST_BYTES:
         raise InputError(
             f"the correlation matrices would take {size / 1e9:.3g} GB: lower the budget, the "

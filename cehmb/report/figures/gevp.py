@@ -77,6 +77,8 @@ def _stability(tables: Mapping[str, Sequence[Row]], levels: Sequence[Row]) -> Fi
         if np.abs(ax.get_ylim()).max() > 100 * floor:
             ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(floor)))
             ax.autoscale()
+        elif np.abs(ax.get_ylim()).max() < floor:
+            ax.set_ylim(-floor, floor)
         ax.set(xlabel=label, ylabel="shift of the energy")
         if varied != "threshold":
             ax.xaxis.set_major_locator(MaxNLocator(integer=True))
