@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from cehmb.reduction.projection import project
     from cehmb.reduction.rows import Level, Point
     from cehmb.reduction.thermal import thermal
-    from cehmb.spectra import adaptive, exact, lowest, multi_mu, trial_space
+    from cehmb.spectra import adaptive, dmrg, exact, lowest, multi_mu, project_states, trial_space
     from hamiltonians.errors import InputError
 
 _HOMES = {
@@ -23,7 +23,15 @@ _HOMES = {
     "cehmb.reduction.projection": ("project",),
     "cehmb.reduction.rows": ("Level", "Point"),
     "cehmb.reduction.thermal": ("thermal",),
-    "cehmb.spectra": ("adaptive", "exact", "lowest", "multi_mu", "trial_space"),
+    "cehmb.spectra": (
+        "adaptive",
+        "dmrg",
+        "exact",
+        "lowest",
+        "multi_mu",
+        "project_states",
+        "trial_space",
+    ),
     "hamiltonians.errors": ("InputError",),
 }
 
@@ -34,12 +42,14 @@ __all__ = [
     "ReducedModel",
     "adaptive",
     "diagnose",
+    "dmrg",
     "error_against_rank",
     "exact",
     "levels",
     "lowest",
     "multi_mu",
     "project",
+    "project_states",
     "thermal",
     "trial_space",
     "truncate",

@@ -13,6 +13,7 @@ from hamiltonians.lattices import (
     triangular,
 )
 from hamiltonians.model import FermionModel, fermion_model
+from hamiltonians.mpo import tenpy_mpo
 from hamiltonians.symmetries import Symmetries, find_symmetries
 
 __all__ = [
@@ -30,5 +31,6 @@ __all__ = [
     "ladder",
     "ring",
     "square",
+    "tenpy_mpo",
     "triangular",
 ]

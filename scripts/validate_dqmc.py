@@ -1,4 +1,4 @@
-"""The determinant sampler on cases too large for the tests; about four CPU-minutes.
+"""The determinant sampler on cases too large for the tests; about three CPU-minutes.
 
     python scripts/validate_dqmc.py [--seed N]
 

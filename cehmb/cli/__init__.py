@@ -12,6 +12,7 @@ import typer
 
 from cehmb.cli.gevp import gevp
 from cehmb.cli.init import init
+from cehmb.cli.paper import paper
 from cehmb.cli.run import run
 from cehmb.cli.show import show
 
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init, run, show, gevp):
+for command in (init, run, show, gevp, paper):
     app.command()(command)
 
 

@@ -125,14 +125,9 @@ def _write(found: "Reduction", report: "Report", folder: Path) -> None:
     from cehmb.report.figures.gevp import gevp_figures
     from cehmb.report.formats import write_csv
     from cehmb.report.style import save
-    from cehmb.study.folder import check_no_run
-    from hamiltonians.errors import InputError
+    from cehmb.study.folder import prepare_for_reports
 
-    check_no_run(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: {str(error.strerror).lower()}: choose another --out") from None
+    prepare_for_reports(folder)
     analysis = tables(found)
     files: dict[str, Any] = {"levels": report.levels, "points": report.points, **analysis}
     for name, rows in files.items():

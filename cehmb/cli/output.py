@@ -1,10 +1,10 @@
 """What commands print: results to standard output; progress and warnings to standard error."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 
@@ -22,12 +22,17 @@ def emit(report: Report, *, as_json: bool, everything: bool = False) -> None:
     if as_json:
         print(json_text(report), flush=True)
     else:
-        # Wide enough that Rich never shortens a number; a narrow terminal wraps the line instead.
-        console = Console(width=500)
-        for piece in render(report, everything=everything):
-            console.print(piece)
+        print_all(render(report, everything=everything))
     for warning in report.warnings:
         tell(f"warning: {warning}", "yellow")
+
+
+def print_all(pieces: Iterable[RenderableType]) -> None:
+    """Print to standard output."""
+    # Wide enough that Rich never shortens a number; a narrow terminal wraps the line instead.
+    console = Console(width=500)
+    for piece in pieces:
+        console.print(piece)
 
 
 def tell(message: str, style: str = "") -> None:

@@ -41,9 +41,9 @@ def show(
         result = evaluate(result, beta=betas, mu=mus)
     if out is not None:
         from cehmb.report.publish import write_report
-        from cehmb.study.folder import check_no_run
+        from cehmb.study.folder import prepare_for_reports
 
-        check_no_run(out)
+        prepare_for_reports(out)
         write_report(result, out)
     emit(study_report(result), as_json=as_json, everything=everything)
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cehmb.dqmc.action import Action
+from cehmb.dqmc.moves import draw
 from cehmb.dqmc.observables import Samples, joined, measure
 from cehmb.dqmc.settings import BATCH_BYTES, BIN, LONGEST_BATCH
-from cehmb.dqmc.sweeps import Draws, run_sweeps, workspace
+from cehmb.dqmc.sweeps import run_sweeps, workspace
 
 DRIFT_TOLERANCE = 1e-6
 """Sweeps whose Green function drifts further are done again, with a shorter interval."""
@@ -22,7 +23,7 @@ class Chain:
         stream: The entropy that names its random numbers. Each segment draws from its own child.
         interval: The most slices between stabilisations.
         done: The sweeps since the warm-up ended; negative before that.
-        bits: The fields as [slice, site], 0 for +1 and 1 for −1; None before the first sweep.
+        bits: The fields as [slice, site], 0 for +1 and 1 for −1; None to start at random.
     """
 
     action: Action
@@ -80,26 +81,6 @@ def advance(chain: Chain, sweeps: int) -> tuple[Chain, Segment]:
         pieces.append(measure(action.model, chain.patterns, densities, phases))
     after = replace(chain, interval=interval, done=chain.done + sweeps, bits=bits)
     return after, Segment(_compact(joined(pieces)), worst, interval, flips, jumps)
-
-
-def draw(
-    rng: np.random.Generator, shape: tuple[int, int], moves: int, measured: np.ndarray
-) -> Draws:
-    """The random numbers for `len(measured)` sweeps.
-
-    A global move flips the fields of one or two sites, over all of imaginary time or over a random
-    stretch of it. Flipping a whole line turns a local moment or moves a pair, which single flips
-    at large |U| cannot do; two lines exchange them. Each move is its own inverse.
-    """
-    (slices, sites), size = shape, (len(measured), moves, 1)
-    lines = (np.arange(sites) == rng.integers(sites, size=size)) | (
-        (np.arange(sites) == rng.integers(sites, size=size)) & (rng.random(size) < 0.5)
-    )
-    length = np.where(rng.random(size) < 0.5, slices, 1 + rng.integers(slices, size=size))
-    stretch = (np.arange(slices) - rng.integers(slices, size=size)) % slices < length
-    masks = (stretch[..., None] & lines[..., None, :]).view(np.uint8)
-    uniforms = rng.random((len(measured), *shape))
-    return Draws(uniforms, masks, -rng.standard_exponential(size[:2]), measured)
 
 
 def sweep_bytes(action: Action, interval: int) -> int:

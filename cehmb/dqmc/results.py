@@ -10,6 +10,7 @@ from cehmb.dqmc.action import Action
 from cehmb.dqmc.estimates import SCALARS, STRUCTURES, Step
 from cehmb.reduction.rows import Point
 from cehmb.statistics import extrapolate
+from cehmb.statistics.estimate import SMALL_DENOMINATOR
 from cehmb.statistics.series import CLEAR_OF_ZERO
 
 LARGEST_DRIFT = 1e-3
@@ -25,6 +26,7 @@ ONE_STEP = (
     "the errors leave out the Trotter error of the one time step, which is of order dtau²: give "
     "`dtau` two or more values to extrapolate it away"
 )
+FEW_CHAINS = "with fewer than four chains, a run that is stuck may go unnoticed: raise `chains`"
 SLOW_STRUCTURE = (
     "some structure factors are unresolved, as their errors are not yet known: raise `sweeps`"
 )
@@ -62,7 +64,7 @@ class Sampled:
     notes: tuple[str, ...]
 
 
-def conclude(coarsest: Action, steps: Sequence[Step], names: Sequence[str]) -> Sampled:
+def conclude(coarsest: Action, steps: Sequence[Step], names: Sequence[str], chains: int) -> Sampled:
     """Combine the time steps of one point. `names` are those of the site patterns."""
     reason = _objection(coarsest, steps)
     sign = steps[-1].estimates["sign"]
@@ -81,6 +83,7 @@ def conclude(coarsest: Action, steps: Sequence[Step], names: Sequence[str]) -> S
     point = Point(coarsest.beta, coarsest.mu, **row, resolved=not reason, reason=reason)
     notes = {
         ONE_STEP: len(steps) == 1 and coarsest.model.U.any(),
+        FEW_CHAINS: chains < 4 and coarsest.model.U.any(),
         SLOW_STRUCTURE: not reason and not all(entry.resolved for entry in structure.values()),
     }
     return Sampled(point, structure, tuple(steps), tuple(note for note in notes if notes[note]))
@@ -104,8 +107,8 @@ def _objection(coarsest: Action, steps: Sequence[Step]) -> str:
         return TOO_COARSE
     if any(step.drift > LARGEST_DRIFT for step in steps):
         return DRIFT
+    warnings = [step.estimates[name].warning for step in steps for name in ("sign", *SCALARS)]
+    if any(warnings) and SMALL_DENOMINATOR not in warnings:
+        return f"{next(filter(None, warnings))}; at large β|U|, also raise `global_moves`"
     signs = [step.estimates["sign"] for step in steps]
-    if any(sign.value <= CLEAR_OF_ZERO * sign.error for sign in signs):
-        return SIGN_PROBLEM
-    warnings = (step.estimates[name].warning for step in steps for name in ("sign", *SCALARS))
-    return next((str(warning) for warning in warnings if warning), "")
+    return SIGN_PROBLEM if any(s.value <= CLEAR_OF_ZERO * s.error for s in signs) else ""

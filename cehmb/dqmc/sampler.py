@@ -10,6 +10,7 @@ from cehmb.dqmc.action import Action
 from cehmb.dqmc.chain import Chain, advance
 from cehmb.dqmc.estimates import Step, analyse_step
 from cehmb.dqmc.kernels.fields import Channel
+from cehmb.dqmc.moves import starting_bits
 from cehmb.dqmc.observables import default_patterns
 from cehmb.dqmc.results import Sampled, conclude
 from cehmb.dqmc.settings import Settings
@@ -45,12 +46,12 @@ def sample(
         hamiltonian: H₀: any spin-conserving hopping, with an on-site U of either sign.
         beta, mu: Numbers or lists. Every point has chains and random numbers of its own.
         dtau: The time step, shrunk to divide β. Two or more are extrapolated to zero in Δτ².
-        chains: Independent Markov chains for each point and step.
+        chains: Independent Markov chains for each point and step, started in different orders.
         warmup, sweeps: The sweeps of each chain that are discarded, and that follow. One sweep
             attempts to flip every field once.
         measure_every: The sweeps from one measurement to the next.
         field: "spin", "charge", or "auto" for whichever is real: spin if U > 0, charge if U < 0.
-        global_moves: Attempts, after each sweep, to flip whole lines of fields in imaginary time.
+        global_moves: Attempts, after each sweep, to flip or redraw whole lines of fields in time.
         interval: The most slices between stabilisations; by default a safe bound. A chain shortens
             it when its Green function drifts.
         patterns: Named vectors v_i for the structure factors, in place of the lattice's waves.
@@ -73,7 +74,7 @@ def sample(
             for actions in zip(*plan, strict=True)
         ]
         for actions, *found in zip(plan, *by_step, strict=True):
-            results.append(conclude(actions[0], found, list(patterns)))
+            results.append(conclude(actions[0], found, list(patterns), chains))
     return results
 
 
@@ -95,6 +96,7 @@ def _sample_together(
             stream=_stream(seed, action, index),
             interval=settings.interval or action.safe_interval(),
             done=-settings.warmup,
+            bits=starting_bits(action, index),
         )
         for action in actions
         for index in range(settings.chains)

@@ -21,6 +21,7 @@ from cehmb.dqmc.kernels.dense import copy, transpose
 from cehmb.dqmc.kernels.fields import field_factors, update_slice
 from cehmb.dqmc.kernels.kinetic import kinetic_step, propagate
 from cehmb.dqmc.kernels.memory import helper, kernel, padded
+from cehmb.dqmc.moves import Draws
 
 HALF, FULL = 0, 1
 
@@ -39,6 +40,7 @@ class Workspace(NamedTuple):
         fresh: The stabilised 1 − G at the last edge reached, for each stack.
         wrapped: 1 − G as carried from slice to slice, and its transpose; one of them is current.
         diagonals: The factors of a slice after its update, and their inverses before it.
+        proposal: The fields after a global move.
     """
 
     outer: np.ndarray
@@ -53,23 +55,9 @@ class Workspace(NamedTuple):
     fresh: np.ndarray
     wrapped: np.ndarray
     diagonals: np.ndarray
+    proposal: np.ndarray
     indices: np.ndarray
     scratch: np.ndarray
-
-
-class Draws(NamedTuple):
-    """The random numbers of some sweeps, and which of those are measured.
-
-    Attributes:
-        uniforms: One for each field, as [sweep, slice, site].
-        masks: The fields that each global move would flip, as [sweep, move, slice, site].
-        thresholds: The logarithm of a uniform number for each global move.
-    """
-
-    uniforms: np.ndarray
-    masks: np.ndarray
-    thresholds: np.ndarray
-    measured: np.ndarray
 
 
 def workspace(action: Action, interval: int) -> Workspace:
@@ -96,6 +84,7 @@ def workspace(action: Action, interval: int) -> Workspace:
         fresh=padded((2, flavours, sites, sites), dtype),
         wrapped=padded((2, flavours, sites, sites), dtype),
         diagonals=np.ones((2, flavours, sites), dtype),
+        proposal=np.zeros((action.slices, sites), np.uint8),
         indices=np.zeros(sites, np.intp),
         scratch=padded((5, 2 * sites, sites), dtype),
     )
@@ -137,21 +126,29 @@ def run_sweeps(
                         copy(densities[taken, block, f], fresh[f])
         taken += draws.measured[sweep]
         for move in range(draws.masks.shape[1]):
-            _toggle(bits, draws.masks[sweep, move])
-            proposed = _rebuild(space, bits, direction, 1 - own)
-            if draws.thresholds[sweep, move] < (proposed - weight).real:
+            bias = _propose(space.proposal, bits, draws, sweep, move)
+            proposed = _rebuild(space, space.proposal, direction, 1 - own)
+            if draws.thresholds[sweep, move] + bias < (proposed - weight).real:
                 own, weight, jumps = 1 - own, proposed, jumps + 1
-            else:
-                _toggle(bits, draws.masks[sweep, move])
+                for step in range(len(bits)):
+                    for i in range(sites):
+                        bits[step, i] = space.proposal[step, i]
         direction = 1 - direction
     return drift, flips, jumps
 
 
 @helper
-def _toggle(bits: np.ndarray, mask: np.ndarray) -> None:
-    for step in range(bits.shape[0]):
+def _propose(out: np.ndarray, bits: np.ndarray, draws: Draws, sweep: int, move: int) -> float:
+    """Make a global move, and return the logarithm of its chance over that of its reverse."""
+    mask, site = draws.masks[sweep, move], draws.redrawn[sweep, move]
+    before, after = 0, 0
+    for step in range(len(bits)):
         for i in range(bits.shape[1]):
-            bits[step, i] ^= mask[step, i]
+            out[step, i] = bits[step, i] ^ mask[step, i]
+        if site >= 0:
+            out[step, site] = mask[step, site]
+            before, after = before + bits[step, site], after + mask[step, site]
+    return draws.log_chances[after] - draws.log_chances[before]
 
 
 @helper

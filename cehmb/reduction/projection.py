@@ -101,7 +101,7 @@ class Projection:
         blind = "" if self.rank == 2**self.model.modes else NO_REFERENCE
         return ReducedModel(
             sites=self.model.sites,
-            blocks=tuple(_ritz_block(span, weights) for span in self.spans),
+            blocks=tuple(ritz_block(span, weights) for span in self.spans),
             reference=reference,
             tolerance=tolerance,
             condition=self.condition,
@@ -238,7 +238,9 @@ def _span(
     )
 
 
-def _ritz_block(span: Span, weights: Mapping[str, float]) -> Block:
+def ritz_block(span: Span, weights: Mapping[str, float]) -> Block:
+    """Diagonalise a weighted sum of the span's operators, and rotate the others along."""
+
     def total(pieces: Mapping[str, np.ndarray]) -> np.ndarray:
         return np.sum([weight * pieces[name] for name, weight in weights.items()], axis=0)
 

@@ -14,10 +14,10 @@ from cehmb.study.atomic import replacing
 from cehmb.study.results import Row, value_text
 
 
-def json_text(report: Report) -> str:
-    """The object `{"points": [...], "levels": [...], "warnings": [...]}`, in strict JSON."""
+def json_text(report: Report, **more: Any) -> str:
+    """The object `{"points": [...], "levels": [...], "warnings": [...]}` and any more fields."""
     parts = {"points": report.points, "levels": report.levels, "warnings": report.warnings}
-    return json.dumps(strict(parts), allow_nan=False)
+    return json.dumps(strict(parts | more), allow_nan=False)
 
 
 def strict(value: Any) -> Any:

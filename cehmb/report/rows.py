@@ -1,7 +1,7 @@
 """A result as the rows and warnings that the table, the CSV files and the JSON all show."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cehmb.reduction.rows import Level, Point
@@ -16,6 +16,7 @@ class Part:
         labels: The fields that join each of its rows: `method`, scanned keys, and so on.
         title: The name under which it is shown.
         heading: The model's description.
+        scan: The scanned keys and their values.
     """
 
     title: str
@@ -24,6 +25,7 @@ class Part:
     levels: Sequence[Level]
     warnings: Sequence[str]
     heading: str = ""
+    scan: Row = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ def labels(run: Run) -> dict[str, Any]:
 def _part(run: Run) -> Part:
     outcome = run.outcome
     warnings = [*outcome.warnings, *(outcome.reduced.notes if outcome.reduced else ())]
-    return Part(run.title, labels(run), outcome.points, outcome.levels, warnings, run.model)
+    rows = outcome.points, outcome.levels
+    return Part(run.title, labels(run), *rows, warnings, run.model, run.scan)
 
 
 def _unresolved(part: Part) -> Iterable[str]:

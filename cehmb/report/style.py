@@ -36,6 +36,7 @@ def panels(
         ax.tick_params(which="both", direction="in", top=True, right=True)
         ax.grid(color="0.92", linewidth=0.6)
         ax.set_axisbelow(True)
+        ax.ticklabel_format(useOffset=False)
     return figure, axes
 
 

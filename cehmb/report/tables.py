@@ -1,9 +1,7 @@
 """A report as people read it in a terminal: a digest of each method's rows, and a verdict."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import groupby
-from typing import Any
+from collections.abc import Iterator
 
 from rich import box
 from rich.console import RenderableType
@@ -11,10 +9,14 @@ from rich.table import Table
 from rich.text import Text
 
 from cehmb.reduction.rows import Level, Point
+from cehmb.report.digest import evenly, some_levels, some_points
 from cehmb.report.rows import Part, Report
+from cehmb.study.results import value_text
 
-DIGEST_POINTS = 17
-DIGEST_LEVELS = 8
+POINTS_ALONE = 17
+POINTS_IN_SCAN = 5
+SCAN_POINTS = 16
+MISSING = "–"
 
 _COLUMNS = {
     "density": ("density", 7),
@@ -29,19 +31,22 @@ _COLUMNS = {
 
 def render(report: Report, *, everything: bool = False) -> Iterator[RenderableType]:
     """Headings, tables and the verdict. Unless `everything`, long tables are thinned out."""
-    for heading, parts in groupby(report.parts, key=lambda part: part.heading):
-        if heading:
-            yield plain(heading + "\n", "bold")
-        for part in parts:
-            if part.points:
-                yield from _points(part, everything)
-            if part.levels:
-                yield from _levels(part, everything)
-    yield plain("Verdict", "bold")
+    first = report.parts[0]
+    if first.heading:
+        scan = f"That is the first point of a scan over {' and '.join(first.scan)}.\n"
+        yield plain(f"{first.heading}\n{scan if first.scan else ''}", "bold")
+    methods: dict[str, list[Part]] = {}
     for part in report.parts:
-        rows: Sequence[Point | Level] = part.points or part.levels
+        methods.setdefault(part.labels["method"], []).append(part)
+    for parts in methods.values():
+        yield from _points(parts, everything)
+        yield from _levels(parts, everything)
+    yield plain("Verdict", "bold")
+    for method, parts in methods.items():
+        rows = [row for part in parts for row in part.points or part.levels]
         good = bool(rows) and all(row.resolved for row in rows)
-        yield plain(f"  {part.title}: {_verdict(part, report)}", "green" if good else "yellow")
+        verdict = "\n    ".join(_verdict(parts, methods.get("exact", [])))
+        yield plain(f"  {method}: {verdict}", "green" if good else "yellow")
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -52,7 +57,7 @@ def plain(text: str, style: str = "") -> Text:
 def with_error(value: float | None, error: float | None, decimals: int) -> str:
     """The value with two digits of its error, as in 1.0231(45). A smaller error is not shown."""
     if value is None or not math.isfinite(value):
-        return "–"
+        return MISSING
     if error is None or not math.isfinite(error):
         return f"{value:z.4f}(?)"
     if error >= 0.995:
@@ -63,100 +68,88 @@ def with_error(value: float | None, error: float | None, decimals: int) -> str:
     return f"{value:z.{decimals}f}" + (f"({digits})" if digits else "")
 
 
-def _points(part: Part, everything: bool) -> Iterator[RenderableType]:
-    shown = part.points if everything else _digest(part.points)
-    names = [name for name in _COLUMNS if any(getattr(p, name) is not None for p in shown)]
-    table = _table("β", "μ", *(_COLUMNS[name][0] for name in names))
-    for point in shown:
-        cells = [
-            with_error(getattr(point, name), getattr(point, f"{name}_error"), _COLUMNS[name][1])
-            for name in names
-        ]
-        _add_row(table, [f"{point.beta:g}", f"{point.mu:g}", *cells], point.resolved)
-    rank = "" if part.points[0].rank is None else f", rank {part.points[0].rank:,}"
-    yield plain(f"{part.title}{rank}: {_share(shown, part.points, 'points')}, per site", "bold")
-    yield from (table, Text())
+def _points(parts: list[Part], everything: bool) -> Iterator[RenderableType]:
+    about = POINTS_IN_SCAN if len(parts) > 1 else POINTS_ALONE
+    rows = [
+        (part, point.resolved, _point_cells(point, ranked=bool(part.scan)))
+        for part in (parts if everything else evenly(parts, SCAN_POINTS))
+        for point in (part.points if everything else some_points(part.points, about))
+    ]
+    if rows:
+        rank = None if parts[0].scan else parts[0].points[0].rank
+        share = _share(len(rows), sum(len(part.points) for part in parts), "points")
+        yield from _table(f"{'' if rank is None else f', rank {rank:,}'}: {share}, per site", rows)
 
 
-def _levels(part: Part, everything: bool) -> Iterator[RenderableType]:
-    shown = part.levels if everything else _lowest(part.levels)
-    table = _table("N", "energy", "excitation", "degeneracy")
-    for level in shown:
-        cells = [
-            "–" if level.particles is None else str(level.particles),
-            with_error(level.energy, level.energy_error, 8),
-            with_error(level.excitation, level.excitation_error, 8),
-            "–" if level.degeneracy is None else str(level.degeneracy),
-        ]
-        _add_row(table, cells, level.resolved)
-    yield plain(f"{part.title}: {_share(shown, part.levels, 'levels')}", "bold")
-    yield from (table, Text())
+def _point_cells(point: Point, *, ranked: bool) -> dict[str, str]:
+    cells = {"rank": f"{point.rank:,}" if ranked and point.rank is not None else MISSING}
+    cells |= {"β": f"{point.beta:g}", "μ": f"{point.mu:g}"}
+    return cells | {
+        heading: with_error(getattr(point, name), getattr(point, f"{name}_error"), decimals)
+        for name, (heading, decimals) in _COLUMNS.items()
+    }
 
 
-def _digest(points: Sequence[Point]) -> list[Point]:
-    """An even selection over a few values of β, with the ends of each range."""
-    curves = [list(curve) for _, curve in groupby(points, key=lambda point: point.beta)]
-    if len(points) <= 2 * DIGEST_POINTS:
-        return list(points)
-    curves = evenly(curves, max(3, DIGEST_POINTS // len(curves[0])))
-    each = max(9, DIGEST_POINTS // len(curves))
-    return [point for curve in curves for point in evenly(curve, each)]
+def _levels(parts: list[Part], everything: bool) -> Iterator[RenderableType]:
+    reach = 1 if len(parts) > 1 else 2
+    rows = [
+        (part, level.resolved, _level_cells(level))
+        for part in (parts if everything else evenly(parts, SCAN_POINTS))
+        for level in (part.levels if everything else some_levels(part.levels, reach))
+    ]
+    if rows:
+        share = _share(len(rows), sum(len(part.levels) for part in parts), "levels")
+        yield from _table(f": {share}", rows)
 
 
-def evenly(items: list[Any], most: int) -> list[Any]:
-    """At most so many of the items, evenly spaced, with the first and the last."""
-    stride = max(1, math.ceil((len(items) - 1) / (most - 1)))
-    return [*items[:-1:stride], items[-1]]
+def _level_cells(level: Level) -> dict[str, str]:
+    return {
+        "N": MISSING if level.particles is None else str(level.particles),
+        "energy": with_error(level.energy, level.energy_error, 8),
+        "excitation": with_error(level.excitation, level.excitation_error, 8),
+        "degeneracy": MISSING if level.degeneracy is None else str(level.degeneracy),
+    }
 
 
-def _lowest(levels: Sequence[Level]) -> list[Level]:
-    """The lowest two levels of the few lowest sectors, or of one sector the lowest few."""
-    sectors = [list(group) for _, group in groupby(levels, key=lambda level: level.particles)]
-    if len(levels) <= DIGEST_LEVELS or len(sectors) == 1:
-        return list(levels[:DIGEST_LEVELS])
-    ground = min(
-        range(len(sectors)),
-        key=lambda i: math.inf if sectors[i][0].energy is None else sectors[i][0].energy or 0.0,
-    )
-    near = range(max(0, ground - 2), min(len(sectors), ground + 3))
-    return [level for i in near for level in sectors[i][: 2 if i == ground else 1]]
+def _share(shown: int, total: int, noun: str) -> str:
+    return f"{shown} of {total:,} {noun}" if shown < total else noun
 
 
-def _share(shown: Sequence[Any], rows: Sequence[Any], noun: str) -> str:
-    return f"{len(shown)} of {len(rows):,} {noun}" if len(shown) < len(rows) else noun
-
-
-def _table(*headings: str) -> Table:
+def _table(caption: str, rows: list[tuple[Part, bool, dict[str, str]]]) -> Iterator[RenderableType]:
+    """One method's rows after their scanned keys, without the columns that are empty."""
+    first, _, names = rows[0]
+    headings = [name for name in names if any(cells[name] != MISSING for _, _, cells in rows)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True, header_style="")
-    for heading in (*headings, ""):
+    for heading in (*first.scan, *headings, ""):
         table.add_column(heading, justify="right", no_wrap=True)
-    return table
+    for part, resolved, cells in rows:
+        texts = [value_text(key, value) for key, value in part.scan.items()]
+        texts += [*(cells[name] for name in headings), "" if resolved else "unresolved"]
+        table.add_row(*map(plain, texts), style="" if resolved else "yellow")
+    yield from (plain(first.labels["method"] + caption, "bold"), table, Text())
 
 
-def _add_row(table: Table, cells: list[str], resolved: bool) -> None:
-    texts = map(Text, [*cells, "" if resolved else "unresolved"])
-    table.add_row(*texts, style="" if resolved else "yellow")
-
-
-def _verdict(part: Part, report: Report) -> str:
+def _verdict(parts: list[Part], exact: list[Part]) -> Iterator[str]:
+    points = [point for part in parts for point in part.points]
+    levels = [level for part in parts for level in part.levels]
     counts = [
         f"{sum(row.resolved for row in rows):,} of {len(rows):,} {noun}"
-        for noun, rows in (("points", part.points), ("levels", part.levels))
+        for noun, rows in (("points", points), ("levels", levels))
         if rows
     ]
-    if not counts:
-        return "no points and no levels"
-    verdict = " and ".join(counts) + " resolved"
-    resolved = [point for point in part.points if point.resolved and point.density is not None]
-    if error := max((point.density_error or 0.0 for point in resolved), default=0.0):
-        verdict += f"\n    largest density error of the resolved points: {error:.1e}"
-    exact = {
-        (point.beta, point.mu): point.density
-        for other in report.parts
-        if other is not part and other.labels == {**part.labels, "method": "exact"}
-        for point in other.points
+    yield " and ".join(counts) + " resolved" if counts else "no points and no levels"
+    if error := max((p.density_error or 0.0 for p in points if p.resolved), default=0.0):
+        yield f"largest density error of the resolved points: {error:.1e}"
+    ours, truth = _densities(parts), _densities(exact)
+    if parts is not exact and (gaps := [abs(ours[at] - truth[at]) for at in ours if at in truth]):
+        yield f"their largest distance from the exact density: {max(gaps):.1e}"
+
+
+def _densities(parts: list[Part]) -> dict[tuple[int, float, float], float]:
+    """The resolved densities, by scan point, β and μ."""
+    return {
+        (index, point.beta, point.mu): point.density
+        for index, part in enumerate(parts)
+        for point in part.points
+        if point.resolved and point.density is not None
     }
-    pairs = [(point.density, exact.get((point.beta, point.mu))) for point in resolved]
-    if gaps := [abs(a - b) for a, b in pairs if a is not None and b is not None]:
-        verdict += f"\n    their largest distance from the exact density: {max(gaps):.1e}"
-    return verdict

@@ -1,6 +1,8 @@
 """Low-lying states of many-body Hamiltonians, and the reduced models that they span."""
 
 from cehmb.spectra.eigensolver import States, lowest_states
+from cehmb.spectra.mps.overlaps import project_states
+from cehmb.spectra.mps.reduced import dmrg
 from cehmb.spectra.search import adaptive
 from cehmb.spectra.spaces import TrialSpace, lowest, multi_mu, trial_space
 from cehmb.spectra.whole import exact
@@ -9,9 +11,11 @@ __all__ = [
     "States",
     "TrialSpace",
     "adaptive",
+    "dmrg",
     "exact",
     "lowest",
     "lowest_states",
     "multi_mu",
+    "project_states",
     "trial_space",
 ]

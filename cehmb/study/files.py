@@ -7,8 +7,6 @@ from unicodedata import normalize
 
 from hamiltonians.errors import InputError
 
-MAX_BYTES = 16 * 2**20
-
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -19,16 +17,16 @@ _MARKS = {
 }
 
 
-def read_text(path: Path, *, if_binary: str) -> str:
+def read_text(path: Path, *, megabytes: int, if_binary: str) -> str:
     """The file's text, with plain newlines. `if_binary` is the remedy for one that is not text."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(megabytes * 2**20 + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         raise InputError(f"{path}: cannot be read ({cause.lower()}): check the path") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_BYTES // 2**20} MB")
+    if len(data) > megabytes * 2**20:
+        raise InputError(f"{path}: is larger than the limit of {megabytes} MB for such a file")
     try:
         text = _decoded(data).rstrip("\x1a")
     except UnicodeDecodeError as error:

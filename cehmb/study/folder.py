@@ -29,19 +29,25 @@ def claimed(folder: Path) -> Iterator[None]:
                 "--out"
             ) from None
         except OSError as error:
-            raise InputError(
-                f"{folder}: cannot be written to ({(error.strerror or '').lower()}): choose "
-                "another --out"
-            ) from None
+            raise _unwritable(folder, error) from None
         sweep_up(folder)
         sweep_up(folder / SAVED)
         yield
 
 
-def check_no_run(folder: Path) -> None:
-    """Refuse to write other tables and figures over those of a run."""
+def prepare_for_reports(folder: Path) -> None:
+    """Make a folder for tables and figures, unless they would replace those of a run."""
     if (folder / RESULT_FILE).exists() or (folder / SAVED).exists():
         raise InputError(f"{folder}: belongs to a run, whose files are kept: choose another --out")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    cause = (error.strerror or "").lower()
+    return InputError(f"{folder}: cannot be written to ({cause}): choose another --out")
 
 
 def check_same_study(folder: Path, settings: Mapping[str, Any], extendable: set[str]) -> None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from cehmb.study.files import beside, read_text
-from cehmb.study.grids import LARGEST
+from cehmb.study.grids import LARGEST, grid_values
 from cehmb.study.results import value_text
 from cehmb.study.sections import (
     Count,
@@ -27,6 +27,7 @@ from hamiltonians.model import FermionModel, fermion_model, term_text
 from hamiltonians.text import MAX_TERMS, parse_operator, parse_terms, plain_signs
 
 MAX_SITES = 4096
+MAX_OPERATOR_MEGABYTES = 16
 
 Sites = Annotated[Count, Field(le=MAX_SITES)]
 
@@ -36,10 +37,16 @@ _SITES_PER_CELL = {"ladder": 2, "honeycomb": 2}
 
 def _lengths(given: Any) -> Any:
     if not isinstance(given, str):
-        return one_or_list(given)
+        return grid_values(one_or_list(given))
     if not (found := re.fullmatch(r"\s*(\d+)\s*(?:[x*]\s*(\d+)\s*)?", plain_signs(given).lower())):
         raise ValueError('give a length such as 8, or two as [4, 4] or "4x4"')
     return [int(length[:20]) for length in found.groups() if length]
+
+
+def _energies(given: Any) -> Any:
+    if len(energies := one_or_list(given)) > MAX_SITES:
+        raise ValueError("has more entries than a model can have sites")
+    return energies
 
 
 def _bond(given: Any) -> Any:
@@ -108,7 +115,7 @@ class HubbardSection(ModelSection):
     t2: Number = 0.0
     V: Number = 0.0
     flux: Number = 0.0
-    onsite: Annotated[tuple[Number, ...], BeforeValidator(one_or_list)] = (0.0,)
+    onsite: Annotated[tuple[Number, ...], BeforeValidator(_energies)] = (0.0,)
     shifted: bool = True
 
     @model_validator(mode="after")
@@ -181,7 +188,7 @@ class FermionSection(ModelSection):
     sites: Sites | None = None
     spinful: bool = True
     operator: str | None = None
-    operator_file: str | None = None
+    operator_file: Annotated[str, Field(max_length=1000)] | None = None
 
     @field_validator("operator")
     @classmethod
@@ -198,7 +205,8 @@ class FermionSection(ModelSection):
         if self.operator_file is None:
             return self
         path = beside(folder, self.operator_file)
-        text = read_text(path, if_binary="have OpenFermion save it with plain_text=True")
+        remedy = "have OpenFermion save it with plain_text=True"
+        text = read_text(path, megabytes=MAX_OPERATOR_MEGABYTES, if_binary=remedy)
         try:
             return self.model_copy(update={"operator": _canonical(text)})
         except InputError as error:

@@ -31,6 +31,7 @@ from cehmb.study.sections import (
 from cehmb.study.syntax import find_line, parse_toml
 from hamiltonians.errors import InputError
 
+MAX_STUDY_MEGABYTES = 2
 MAX_SCAN_POINTS = 1000
 
 _METHODS = list(dict.fromkeys(name for methods in ADAPTERS.values() for name in methods))
@@ -107,7 +108,8 @@ class Study:
 def load_study(path: str | PathLike[str]) -> Study:
     """Read and check a study file. The files that it names are looked for beside it."""
     path = Path(path)
-    text = read_text(path, if_binary="give a study file, such as `cehmb init` writes")
+    remedy = "give a study file, such as `cehmb init` writes"
+    text = read_text(path, megabytes=MAX_STUDY_MEGABYTES, if_binary=remedy)
     try:
         sections = parse_toml(text)
     except InputError as error:

@@ -6,6 +6,7 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+from unicodedata import normalize
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -85,7 +86,7 @@ def suggestion(written: str, known: Iterable[str]) -> str:
 
 def fold(name: str) -> str:
     """A name without its letter case and its choice of hyphen, underscore or space."""
-    return name.strip().casefold().replace("-", "_").replace(" ", "_")
+    return normalize("NFKC", name).strip().casefold().replace("-", "_").replace(" ", "_")
 
 
 def known_spelling(written: str, known: list[str]) -> str | None:

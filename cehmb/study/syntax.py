@@ -20,7 +20,7 @@ _STRING_OR_COMMENT = re.compile(
 _MENDS = {
     r"(?i)\b(true|false)\b": lambda found: found[0].lower(),
     r"(?<![\w.])\.(?=\d)": lambda _: "0.",
-    r"(?<![\w.])\d++\.(?=[\s,\]}]|[eE][+-]?\d|$)": lambda found: found[0] + "0",
+    r"(?<![\w.])\d++\.(?=[\s\0,\]}]|[eE][+-]?\d|$)": lambda found: found[0] + "0",
     r"(?<![\w.])[1-9]\d*+ ?[xX] ?\d++(?![\w.])": lambda found: f'"{found[0]}"',
 }
 
@@ -28,9 +28,9 @@ _COMMA = "write a decimal point, no thousands separator, and a space after each 
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """The document's values. A refusal names the line."""
+    """The values in a text, which like any that `read_text` gives holds no NUL."""
     pieces = _STRING_OR_COMMENT.split(text)
-    pieces[::2] = map(_mended, pieces[::2])
+    pieces[::2] = _mended("\0".join(pieces[::2])).split("\0")
     pieces[1::2] = map(_straightened, pieces[1::2])
     mended = "".join(pieces)
     code = _code(mended)

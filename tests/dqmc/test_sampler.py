@@ -148,6 +148,21 @@ def test_global_moves_free_the_chains_and_stuck_ones_are_unresolved():
     assert free.point.resolved and (abs(difference) < 4 * error).all()
 
 
+def test_a_moment_can_form_and_melt_in_the_atomic_limit():
+    hamiltonian = hubbard(chain(1), U=12)
+    (result,) = sample(hamiltonian, beta=10, mu=5.9, chains=4, sweeps=1000)
+    difference, error = differences(hamiltonian, result, None)
+    assert result.point.resolved and (abs(difference) < 4 * error).all()
+
+
+@pytest.mark.parametrize(("U", "mu"), [(8, 3.2), (-8, 0.1)])
+def test_chains_that_cannot_leave_their_sector_do_not_agree_on_a_wrong_density(U, mu):
+    hamiltonian = hubbard(ring(4), U=U)
+    (result,) = sample(hamiltonian, beta=24, mu=mu, dtau=0.125, chains=4, warmup=100, sweeps=400)
+    difference, error = differences(hamiltonian, result, 192)
+    assert not result.point.resolved or abs(difference[0]) < 4 * error[0]
+
+
 def test_a_coarse_step_is_unresolved_and_a_single_one_is_noted():
     (result,) = sample(hubbard(ring(4), U=8), **BRIEF, dtau=0.5)
     assert result.point.reason == results.TOO_COARSE and results.ONE_STEP in result.notes

@@ -1,12 +1,14 @@
 """The compiled sweeps against whole determinants, flip by flip."""
 
 from dataclasses import replace
+from math import comb
 
 import numpy as np
 import pytest
 
 from cehmb.dqmc.action import Action
-from cehmb.dqmc.chain import DRIFT_TOLERANCE, Chain, advance, draw
+from cehmb.dqmc.chain import DRIFT_TOLERANCE, Chain, advance
+from cehmb.dqmc.moves import draw
 from cehmb.dqmc.plain import plain_sweep, precise_sign, slice_matrices
 from cehmb.dqmc.sweeps import run_sweeps, workspace
 from hamiltonians.hubbard import hubbard
@@ -66,9 +68,12 @@ def test_sweeps_up_and_down_with_global_moves_follow_the_plain_sampler(model, fi
         weight, density = whole(action, plain)
         assert np.exp(weights[sweep] - weight) == pytest.approx(1, abs=1e-9)
         np.testing.assert_allclose(densities[sweep], density, atol=1e-9)
-        for mask, threshold in zip(draws.masks[sweep], draws.thresholds[sweep], strict=True):
-            if threshold < (whole(action, plain ^ mask)[0] - whole(action, plain)[0]).real:
-                plain, jumps = plain ^ mask, jumps - 1
+        for move, site in enumerate(draws.redrawn[sweep]):
+            trial = plain * (np.arange(len(plain.T)) != site) ^ draws.masks[sweep, move]
+            ways = comb(7, trial[:, site].sum()) / comb(7, plain[:, site].sum()) if site >= 0 else 1
+            gain = (whole(action, trial)[0] - whole(action, plain)[0]).real + np.log(ways)
+            if draws.thresholds[sweep, move] < gain:
+                plain, jumps = trial, jumps - 1
     np.testing.assert_array_equal(bits, plain)
     assert jumps == 0 and drift < 1e-10
 

@@ -41,7 +41,7 @@ def test_a_long_grid_is_thinned_but_the_verdict_counts_all_of_it():
     ]
     report = report_of("projected", points, [], [])
     text = printed(report)
-    assert text.count("\n") < 30 and text.count(" 999 ") == 2
+    assert text.count("\n") < 32 and text.count(" 999 ") == 2
     assert "1,998 of 2,000 points resolved" in text
     assert printed(report_of("x", points[:100], [], []), everything=True).count("1.0000000") == 100
 

@@ -6,7 +6,6 @@ from commands import mutations
 
 from cehmb.datafiles import data_folder
 from cehmb.study import load_study, make_study
-from cehmb.study.files import MAX_BYTES
 from cehmb.study.grids import grid_values
 from hamiltonians import InputError, fermion_model
 
@@ -126,7 +125,7 @@ def test_files_as_people_save_them(load, content):
         ("64", "64\n[scan]\nU = {start=0, stop=1, num=1001}", "limit of 1,000"),
         pytest.param("-4.0", "[" * 100_000, "nested too deeply", id="deep list"),
         pytest.param("t2", "a." * 100_000 + "b", "too many dots", id="deep key"),
-        pytest.param("t2", "#" * MAX_BYTES, "limit of 16 MB", id="large file"),
+        pytest.param("t2", "#" * 2**21, "limit of 2 MB", id="large file"),
         ("t2", "\0", "not a text file"),
     ],
 )

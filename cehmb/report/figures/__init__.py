@@ -6,11 +6,11 @@ from importlib.util import find_spec
 
 from matplotlib.figure import Figure
 
+from cehmb.report.digest import evenly
 from cehmb.report.figures.curves import density_figure, observables_figure, weights_figure
 from cehmb.report.figures.scan import scan_figure
 from cehmb.report.figures.spectrum import levels_figure
 from cehmb.report.style import literal
-from cehmb.report.tables import evenly
 from cehmb.study.methods import ADAPTERS
 from cehmb.study.results import Result
 

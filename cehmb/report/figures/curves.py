@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cehmb.reduction.rows import Point
-from cehmb.report.figures.layout import MOST_PANELS, grid, in_units, legend, tint
-from cehmb.report.style import COLOURS, DENSITY, MARKERS, draw, literal, shades
-from cehmb.report.tables import evenly
+from cehmb.report.digest import evenly
+from cehmb.report.figures.layout import MOST_PANELS, grid, in_units, legend, logarithmic, member
+from cehmb.report.style import COLOURS, DENSITY, draw, literal, shades
 from cehmb.study.results import Result, scan_text
 
 ROUND_OFF = 1e-15
@@ -118,10 +118,7 @@ def _cases(curves: Sequence[_Curve]) -> list[str]:
 
 
 def _look(curve: _Curve, cases: list[str]) -> dict[str, Any]:
-    return {
-        "colour": tint(curve.method, cases.index(curve.case), len(cases)),
-        "marker": MARKERS[curve.method],
-    }
+    return member(curve.method, cases.index(curve.case), len(cases))
 
 
 def _draw_all(ax: Axes, curves: Sequence[_Curve], name: str) -> None:
@@ -165,8 +162,7 @@ def _draw_errors(ax: Axes, curves: Sequence[_Curve]) -> None:
         ax.plot([], [], "o-", color="0.4", markersize=3, linewidth=1, label="reported")
         ax.plot([], [], "x", color="0.4", markersize=4, label=r"$|\rho - \rho_\mathrm{exact}|$")
         ax.legend(frameon=False, fontsize="small")
-    if any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
-        ax.set_yscale("log")
+    logarithmic(ax)
     floored = any((np.asarray(line.get_ydata()) == ROUND_OFF).any() for line in ax.lines)
     ax.set_ylabel("density error" + (", or round-off" if floored else ""))
 
@@ -193,5 +189,6 @@ def _draw_distribution(ax: Axes, curve: _Curve) -> None:
     colour = COLOURS[curve.method]
     face = colour if point.resolved else "white"
     ax.bar(list(weights), list(weights.values()), color=face, edgecolor=colour, log=True)
-    ax.locator_params(axis="x", integer=True)
+    ax.set_ylim(min(weights.values(), default=1.0) / 10, 2)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set_xlabel("particle number $N$")

@@ -29,5 +29,5 @@ def figures(run: Run) -> dict[str, Figure]:
     ax.axhline(0, color="0.5", linewidth=0.7)
     ax.set(xlabel=MU, ylabel=r"average sign $\langle s\rangle$")
     ax.set_ylim(min(ax.get_ylim()[0], -0.05), 1.05)
-    ax.legend(frameon=False)
+    ax.legend()
     return {"sign": figure}

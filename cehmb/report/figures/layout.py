@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from cehmb.report.style import COLOURS, panels
+from cehmb.report.style import COLOURS, MARKERS, panels
 from cehmb.study.results import Result
 
 MOST_PANELS = 6
@@ -29,10 +29,13 @@ def grid(count: int, *, stacked: int = 1) -> tuple[Figure, list[list[Axes]]]:
     return figure, cells[:count]
 
 
-def tint(method: str, index: int, count: int) -> Any:
-    """The method's colour, lighter for the earlier members of a family of curves."""
-    white = 0.7 * (count - 1 - index) / max(count - 1, 1)
-    return tuple((1 - white) * np.array(to_rgb(COLOURS[method])) + white)
+def member(method: str, index: int, count: int) -> dict[str, Any]:
+    """The look of one of a method's curves: its colour from light to dark, and a marker each."""
+    if count == 1:
+        return {"colour": to_rgb(COLOURS[method]), "marker": MARKERS[method]}
+    shade = 0.6 - (0.6 if method == "exact" else 1.1) * index / (count - 1)
+    colour = (1 - abs(shade)) * np.array(to_rgb(COLOURS[method])) + max(shade, 0.0)
+    return {"colour": tuple(colour), "marker": "os^Dvp"[index]}
 
 
 def in_units(result: Result, symbol: str, operation: str = "/") -> str:
@@ -42,11 +45,23 @@ def in_units(result: Result, symbol: str, operation: str = "/") -> str:
     return rf"${symbol}\,{operation}\,t$" if unit else f"${symbol}$"
 
 
+def logarithmic(ax: Axes) -> None:
+    """Make the y axis logarithmic if it has data, and wide enough to label a power of ten."""
+    values = np.concatenate([[], *(np.asarray(line.get_ydata(), float) for line in ax.lines)])
+    values = values[np.isfinite(values) & (values > 0)]
+    if values.size:
+        margin = max(
+            (values.max() / values.min()) ** 0.06, (12 * values.min() / values.max()) ** 0.5
+        )
+        ax.set_ylim(values.min() / margin, values.max() * margin)
+        ax.set_yscale("log")
+
+
 def legend(figure: Figure, ax: Axes) -> None:
     """The legend of `ax`: inside it when short, and else beside the figure."""
     handles, names = ax.get_legend_handles_labels()
     if len(names) > 5:
-        figure.set_figwidth(figure.get_figwidth() + 1.6)
+        figure.set_figwidth(figure.get_figwidth() + 0.6 + 0.065 * max(map(len, names)))
         figure.legend(handles, names, loc="outside right upper", frameon=False, fontsize="small")
     elif names:
         ax.legend(edgecolor="none", framealpha=0.85, fontsize="small")

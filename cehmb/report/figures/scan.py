@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from cehmb.report.figures.layout import MOST_PANELS, grid, in_units, legend, tint
-from cehmb.report.style import DENSITY, MARKERS, draw, literal
-from cehmb.report.tables import evenly
+from cehmb.report.digest import evenly
+from cehmb.report.figures.layout import MOST_PANELS, grid, in_units, legend, logarithmic, member
+from cehmb.report.style import DENSITY, draw, literal
 from cehmb.study.results import Result, Run, scan_text, value_text
 
 _Reading = tuple[float | None, float | None, bool]
@@ -39,9 +39,11 @@ def scan_figure(result: Result) -> Figure | None:
                 rows = [(x, *found.get(title, (None, None, True))) for x, found in series]
                 x, y, error, resolved = zip(*rows, strict=True)
                 label = literal(f"{method}, {case}" if case else method)
-                look = {"colour": tint(method, index, len(cases)), "marker": MARKERS[method]}
+                look = member(method, index, len(cases))
                 draw(ax, x, y, error=error, resolved=resolved, label=label, **look)
-        ax.set(xlabel=key, ylabel=title, yscale="log" if title in _LOGARITHMIC else "linear")
+        ax.set(xlabel=key, ylabel=title)
+        if title in _LOGARITHMIC:
+            logarithmic(ax)
         if not numeric:
             places = evenly(list(range(len(names))), MOST_PANELS)
             ax.set_xticks(places, [literal(names[place][:12]) for place in places])

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cehmb.reduction.rows import Level
+from cehmb.report.digest import evenly
 from cehmb.report.figures.layout import MOST_PANELS, grid, in_units, legend
 from cehmb.report.style import COLOURS, MARKERS, draw, literal
-from cehmb.report.tables import evenly
 from cehmb.study.results import Result, Run, scan_text
 
 

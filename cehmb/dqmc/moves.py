@@ -1,0 +1,77 @@
+"""Where chains start, and the random numbers of their local and global moves.
+
+At large |U| the fields of one site order along imaginary time: they hold a local moment, or a pair.
+Single flips cannot turn such a line, melt it or form it, so whole lines are moved at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from cehmb.dqmc.action import Action
+
+
+class Draws(NamedTuple):
+    """The random numbers of some sweeps, and which of those are measured.
+
+    A global move sets the bits of its `redrawn` site to zero, and then flips those in its mask.
+
+    Attributes:
+        uniforms: One for each field, as [sweep, slice, site].
+        masks: As [sweep, move, slice, site].
+        redrawn: A site for each global move, or −1 for none.
+        thresholds: The logarithm of a uniform number for each global move.
+        log_chances: The logarithm, but for a constant, of the chance that a redrawn line comes out
+            as any one with n bits set, for each n.
+    """
+
+    uniforms: np.ndarray
+    masks: np.ndarray
+    redrawn: np.ndarray
+    thresholds: np.ndarray
+    log_chances: np.ndarray
+    measured: np.ndarray
+
+
+def draw(
+    rng: np.random.Generator, shape: tuple[int, int], moves: int, measured: np.ndarray
+) -> Draws:
+    """The random numbers for `len(measured)` sweeps over fields shaped (slices, sites).
+
+    Half of the global moves flip one or two sites, over all times or a random stretch of them; each
+    is its own inverse. The others redraw the line of one site with a bias that is uniform in
+    (0, 1), so that ordered and disordered lines are equally often proposed.
+    """
+    (slices, sites), size = shape, (len(measured), moves, 1)
+    first, second = rng.integers(sites, size=(2, *size))
+    redraw, pair, whole = rng.random((3, *size)) < 0.5
+    lines = (np.arange(sites) == first) | ((np.arange(sites) == second) & pair & ~redraw)
+    length = np.where(whole, slices, 1 + rng.integers(slices, size=size))
+    stretch = (np.arange(slices) - rng.integers(slices, size=size)) % slices < length
+    times = np.where(redraw, rng.random((*size[:2], slices)) < rng.random(size), stretch)
+    counts = np.arange(slices + 1)
+    return Draws(
+        uniforms=rng.random((len(measured), *shape)),
+        masks=(times[..., None] & lines[..., None, :]).view(np.uint8),
+        redrawn=np.where(redraw, first, -1).reshape(size[:2]),
+        thresholds=-rng.standard_exponential(size[:2]),
+        log_chances=gammaln(counts + 1) + gammaln(slices - counts + 1),
+        measured=measured,
+    )
+
+
+def starting_bits(action: Action, chain: int) -> np.ndarray | None:
+    """Ordered fields for every second chain; None, for random ones, for the others.
+
+    Chains that all start alike can all stay in one wrong particle-number sector and agree. Random
+    fields favour a metal. Ordered ones favour the Néel insulator if U > 0, and by turns the full
+    and the empty lattice if U < 0. So chains that stick disagree, and the point is unresolved.
+    """
+    if chain % 2 == 0:
+        return None
+    model = action.model
+    signs = model.sublattices()
+    staggered = np.arange(model.sites) % 2 if signs is None else signs < 0
+    line = np.where(model.U > 0, staggered, 0) ^ (chain // 2 % 2)
+    return np.tile(line.astype(np.uint8), (action.slices, 1))

@@ -1,0 +1,1 @@
+"""Correlation matrices sampled from a positive measure, and the models reduced from them."""

@@ -1,0 +1,130 @@
+"""The blind rule that gives each level its window, and the systematic errors that go with it.
+
+Every window bounds the k-th level of a channel from above, apart from noise. Early windows are
+precise but too high, and late ones noisy. Each level takes the window with the least total error.
+The energies themselves have no say, since the least of several noisy values is too low.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cehmb.harvest.hubbard.channel import Channel
+from cehmb.harvest.hubbard.correlations import Correlations
+from cehmb.harvest.hubbard.ritz import Ritz, Window, solve
+from cehmb.harvest.hubbard.settings import Analysis
+from cehmb.reduction.correlators import Correlators
+from cehmb.statistics import jackknife_error
+
+STARTS_AND_DELAYS = ((0, 1), (1, 1), (2, 1), (0, 2), (4, 1), (2, 2), (4, 2))
+"""The windows that are tried, in units of the channel's time step."""
+
+CONFIDENCE = 3.0
+"""A shift between two analyses counts as far as it exceeds this many of its own errors."""
+
+LOW_LYING = 1.5
+"""Channels that begin more than this many t above their sector get the first window only."""
+
+HIDDEN_GAP = 1.5
+"""How far above a level, in units of t, the states lie that its vector fails to filter out."""
+
+DICTIONARY_BIAS = 0.5
+"""Further operators are taken to lower a level by this part of what the last size did."""
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A harvested level. Its systematic errors say how much lower it may lie.
+
+    Attributes:
+        index: Its place in `ritz`.
+        window_error: From the cut, from other windows, and from a drift that noise would hide.
+        dictionary_error: From the shift to the next smaller dictionary.
+    """
+
+    channel: Channel
+    data: Correlators
+    ritz: Ritz
+    index: int
+    window_error: float
+    dictionary_error: float
+
+    @property
+    def rows(self) -> np.ndarray:
+        """Its energy above the reference state, and then the jackknife replicas."""
+        return self.ritz.rows[:, self.index]
+
+    @property
+    def energy(self) -> float:
+        return float(self.rows[0])
+
+
+def sector_levels(correlations: Correlations, options: Analysis) -> list[list[Found]]:
+    """The levels of each charge, ascending; the reference state itself is not among them."""
+    hop, sectors = correlations.reference.hop, []
+    channels = list(zip(correlations.channels, correlations.correlators(), strict=True))
+    for charge in range(correlations.charges + 1):
+        own = [(c, data) for c, data in channels if c.charge == charge and data.size]
+        tried = windows(own[0][1], options.window) if own else []
+        firsts = [[solve(data, window, options.cut) for window in tried[:1]] for _, data in own]
+        bottoms = [
+            min((e for ritz in first for e in ritz.energies), default=np.inf) for first in firsts
+        ]
+        levels: list[Found] = []
+        for (channel, data), first, bottom in zip(own, firsts, bottoms, strict=True):
+            later = tried[1:] if bottom < min(bottoms) + LOW_LYING * hop or charge == 0 else []
+            solutions = first + [solve(data, window, options.cut) for window in later]
+            levels += channel_levels(channel, data, solutions, options.cut, hop)
+        sectors.append(sorted(levels, key=lambda level: level.energy))
+    return sectors
+
+
+def windows(data: Correlators, allowed: Sequence[float] | None) -> list[Window]:
+    """Those that fit between the allowed times; one with fewer delays if there is little room."""
+    first, last = np.array(allowed or (0, np.inf)) / data.a
+    first, last = int(np.ceil(first - 1e-6)), min(last + 1e-6, data.times - 1)
+    full = [Window(first + start, 2, (0, delay, 2 * delay)) for start, delay in STARTS_AND_DELAYS]
+    short = [Window(first, 2, (0, 1)), Window(first, 2), Window(first, 1)]
+    return [w for w in full if w.stop <= last] or [w for w in short if w.stop <= last][:1]
+
+
+def channel_levels(
+    channel: Channel, data: Correlators, solutions: list[Ritz], cut: float, hop: float
+) -> Iterator[Found]:
+    """Give each level the best of the solutions, of which the first has the earliest window."""
+    count = max((len(ritz.energies) for ritz in solutions), default=0)
+    if not count:
+        return
+    undelayed = solve(data, solutions[0].window._replace(delays=(0,)), cut).energies
+    fewer = data.restricted(np.flatnonzero(channel.sizes < channel.sizes.max()))
+    smaller: dict[Window, Ritz] = {}
+    for k in range(count):
+        found = [ritz for ritz in solutions if k < len(ritz.energies)]
+        plain = undelayed[k] if k < len(undelayed) else np.inf
+        biases = [_window_error(ritz, k, found, plain, hop) for ritz in found]
+        place = int(np.argmin(np.hypot(biases, [ritz.errors[k] for ritz in found])))
+        best, window_error = found[place], biases[place]
+        gain = 0.0
+        if fewer.size:
+            if best.window not in smaller:
+                smaller[best.window] = solve(fewer, best.window, cut)
+            if k < len((other := smaller[best.window]).energies):
+                gain = _clear_excess(other.rows[:, k] - best.rows[:, k])
+        yield Found(channel, data, best, k, window_error, DICTIONARY_BIAS * gain)
+
+
+def _window_error(ritz: Ritz, k: int, others: list[Ritz], undelayed: float, hop: float) -> float:
+    """How much too high a window may leave its k-th level."""
+    drift = max(_clear_excess(ritz.rows[:, k] - other.rows[:, k]) for other in others)
+    # Noise grows as e^(Eτ) while a state higher by Δ fades as e^(−Δτ). Where they balance, the
+    # bias is E/Δ errors, unless the delays gained nothing, which shows that no such state is there.
+    energy = ritz.energies[k]
+    hidden = min(undelayed - energy, ritz.errors[k] * energy / (HIDDEN_GAP * hop))
+    return float(np.hypot(max(ritz.bias[k], hidden), drift))
+
+
+def _clear_excess(rows: np.ndarray) -> float:
+    """The part of a positive shift that its noise does not explain."""
+    noise = CONFIDENCE * jackknife_error(rows[1:])
+    return float(np.sqrt(max(max(rows[0], 0) ** 2 - noise**2, 0)))

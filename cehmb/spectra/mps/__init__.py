@@ -1,0 +1,1 @@
+"""Matrix-product trial states, through TeNPy."""

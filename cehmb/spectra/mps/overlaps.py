@@ -1,0 +1,81 @@
+"""Galerkin projection on matrix-product states."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cehmb.reduction.projection import NUMBER, Projection, Span, named_terms, projection
+from hamiltonians.errors import InputError
+from hamiltonians.model import Hamiltonian, fermion_model
+from hamiltonians.mpo import terms_mpo
+
+if TYPE_CHECKING:
+    from tenpy.networks.mpo import MPO
+    from tenpy.networks.mps import MPS
+
+DEPENDENT = 1e-10
+"""Directions below this fraction of the normalised metric's largest eigenvalue are dropped."""
+
+
+def project_states(
+    hamiltonian: Hamiltonian,
+    states: Sequence["MPS"],
+    *,
+    operators: Mapping[str, Hamiltonian] | None = None,
+) -> Projection:
+    """Like `project`, for finite TeNPy states in canonical form, of any charges and norms."""
+    from tenpy.networks.mps import MPS
+
+    model = fermion_model(hamiltonian)
+    if not states or not all(isinstance(s, MPS) and s.bc == "finite" for s in states):
+        raise InputError("the trial states must be a list of one or more finite TeNPy MPS")
+    sites = states[0].sites
+    if any(len(sites) != s.L or s.chinfo != states[0].chinfo for s in states):
+        raise InputError(
+            "the trial states must share their sites and the charges that they conserve"
+        )
+    terms = named_terms(model, operators or {})
+    mpos = {name: terms_mpo(entry, model, sites) for name, entry in terms.items()}
+
+    sectors: dict[tuple[int, ...], list[int]] = {}
+    for index, state in enumerate(states):
+        sectors.setdefault(tuple(state.get_total_charge(only_physical_legs=True)), []).append(index)
+    spans = [state_span([states[i] for i in at], mpos, np.array(at)) for at in sectors.values()]
+    return projection(model, spans, len(states))
+
+
+def state_span(states: Sequence["MPS"], mpos: Mapping[str, "MPO"], columns: np.ndarray) -> Span:
+    """The matrices between states of one charge. N is taken from that charge where it fixes it."""
+    charges = dict(zip(states[0].chinfo.names, states[0].get_total_charge(True), strict=True))
+    particles = int(charges["N"]) if "N" in charges else None
+    metric = _between(states, None)
+    norms = np.sqrt(metric.diagonal().real)
+    values, directions = np.linalg.eigh(metric / np.outer(norms, norms))
+    kept = values > DEPENDENT * values[-1]
+    roots, directions = np.sqrt(values[kept]), directions[:, kept]
+    whitening = directions / roots / norms[:, None]
+    matrices = {
+        name: whitening.conj().T @ _between(states, mpo) @ whitening
+        for name, mpo in mpos.items()
+        if name != NUMBER or particles is None
+    }
+    if particles is not None:
+        matrices[NUMBER] = particles * np.eye(len(roots))
+    return Span(columns, roots[:, None] * directions.conj().T * norms, particles, matrices)
+
+
+def _between(states: Sequence["MPS"], mpo: "MPO | None") -> np.ndarray:
+    """⟨a|O|b⟩ for a Hermitian O, or the overlaps."""
+    from tenpy.networks.mpo import MPOEnvironment
+
+    matrix = np.zeros((len(states), len(states)), complex)
+    for i, j in combinations_with_replacement(range(len(states)), 2):
+        bra, ket = states[i], states[j]
+        if mpo is None:
+            matrix[i, j] = bra.overlap(ket)
+        else:  # unlike `overlap`, an environment ignores the norms
+            matrix[i, j] = MPOEnvironment(bra, mpo, ket).full_contraction(0) * bra.norm * ket.norm
+        matrix[j, i] = matrix[i, j].conjugate()
+    return matrix if matrix.imag.any() else matrix.real

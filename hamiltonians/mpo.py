@@ -1,0 +1,73 @@
+"""Symbolic operators as TeNPy matrix-product operators, with the sites in their own order."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from hamiltonians.errors import InputError
+from hamiltonians.model import FermionModel, Hamiltonian, Terms, fermion_model, term_text
+from hamiltonians.symmetries import find_symmetries
+
+if TYPE_CHECKING:
+    from tenpy.networks.mpo import MPO
+    from tenpy.networks.site import Site
+
+_LADDERS = {True: (("Cu", "Cdu"), ("Cd", "Cdd")), False: (("C", "Cd"),)}
+"""TeNPy's names, by spinfulness, spin and action. On a spinful site `Cd` destroys spin down."""
+
+
+def tenpy_sites(model: FermionModel) -> list["Site"]:
+    """Sites that conserve N, and S_z if the model does."""
+    from tenpy.networks.site import FermionSite, SpinHalfFermionSite
+
+    if not model.spinful:
+        return [FermionSite(conserve="N")] * model.sites
+    spin = "Sz" if find_symmetries(model).spin_z else None
+    return [SpinHalfFermionSite(cons_N="N", cons_Sz=spin)] * model.sites
+
+
+def tenpy_mpo(hamiltonian: Hamiltonian, sites: Sequence["Site"] | None = None) -> "MPO":
+    """The Hamiltonian as an MPO, by default on `tenpy_sites`, which are its `.sites`."""
+    model = fermion_model(hamiltonian)
+    return terms_mpo(model.terms, model, sites or tenpy_sites(model))
+
+
+def terms_mpo(terms: Terms, model: FermionModel, sites: Sequence["Site"]) -> "MPO":
+    """Any number-conserving terms on the model's sites."""
+    from tenpy.networks.mpo import MPOGraph
+    from tenpy.networks.terms import TermList
+
+    names, width = _LADDERS[model.spinful], 1 + model.spinful
+    if len(sites) != model.sites or any(site.dim != 2**width for site in sites):
+        kind = "SpinHalfFermionSite" if model.spinful else "FermionSite"
+        raise InputError(f"this model needs {model.sites} TeNPy sites of the kind {kind}")
+    products, strengths = [[("Id", 0)]], [terms.get((), 0j)]
+    for term, coefficient in terms.items():
+        if term:
+            factors = [(names[mode % width][action], mode // width) for mode, action in term]
+            charge = sum(sites[i].get_op(name).qtotal for name, i in factors)
+            if sites[0].leg.chinfo.make_valid(charge).any():
+                raise InputError(
+                    f"the term {term_text(term)} does not conserve the charges of these TeNPy "
+                    "sites: use sites that conserve less"
+                )
+            products.append(factors)
+            strengths.append(coefficient)
+    real = not any(strength.imag for strength in strengths)
+    listed = TermList(products, [s.real for s in strengths] if real else strengths)
+    graph = MPOGraph.from_term_list(listed, list(sites), "finite", unit_cell_width=len(sites))
+    return graph.build_MPO()
+
+
+def spin_squared_mpo(sites: Sequence["Site"]) -> "MPO":
+    """S² = Σ_i S_i² + 2 Σ_{i<j} S_i · S_j, which has bond dimension 5 when written by hand."""
+    from tenpy.networks.mpo import MPO
+
+    grid = [
+        ["Id", "Sp", "Sm", "Sz", [("Sz Sz", 3.0)]],
+        [None, "Id", None, None, "Sm"],
+        [None, None, "Id", None, "Sp"],
+        [None, None, None, "Id", [("Sz", 2.0)]],
+        [None, None, None, None, "Id"],
+    ]
+    count = len(sites)
+    return MPO.from_grids(sites, [grid] * count, "finite", 0, -1, mps_unit_cell_width=count)

@@ -1,0 +1,53 @@
+"""The CPU time and memory of `cehmb run` as its input grows tenfold.
+
+python scripts/benchmark_limits.py
+"""
+
+import os
+import sys
+import tempfile
+from itertools import combinations, islice
+from pathlib import Path
+
+RING = '[model]\nlattice = "ring"\nsize = 4\n[projected]\n[thermal]\nbeta = 8\n'
+
+
+def points(count: int, folder: Path) -> str:
+    return RING + f'mu = "0:4:{count}"'
+
+
+def scan_points(count: int, folder: Path) -> str:
+    model = RING.replace("projected", "exact")
+    return model + f'mu = "0:4:11"\n[scan]\nU = {{ start = 1, stop = 8, num = {count} }}'
+
+
+def terms(count: int, folder: Path) -> str:
+    """So many distinct terms that the study is refused for its size, once they are checked."""
+    pairs = islice(combinations(range(1000), 2), count)
+    (folder / "h.data").write_text(" +\n".join(f"0.5 [{p}^ {p} {q}^ {q}]" for p, q in pairs))
+    return '[model]\noperator_file = "h.data"\nsites = 500\n[exact]'
+
+
+def measured(study: Path) -> str:
+    """The exit status, CPU time and peak memory of one run."""
+    command = [sys.executable, "-m", "cehmb", "run", str(study), "--workers", "1", "--json"]
+    command += ["--out", str(study.with_suffix(""))]
+    silence = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
+    child = os.posix_spawn(sys.executable, command, os.environ, file_actions=silence)
+    _, status, usage = os.wait4(child, 0)
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    seconds = usage.ru_utime + usage.ru_stime
+    return f"exit {os.waitstatus_to_exitcode(status)}  {seconds:6.1f} s  {megabytes:5.0f} MB"
+
+
+def main() -> None:
+    for write, limit in ((points, 100_000), (scan_points, 100), (terms, 200_000)):
+        for count in (limit // 100, limit // 10, limit):
+            with tempfile.TemporaryDirectory() as folder:
+                study = Path(folder) / "study.toml"
+                study.write_text(write(count, Path(folder)))
+                print(f"{count:8,} {write.__name__:12} {measured(study)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
