@@ -7,16 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cehmb.reduction.conditional import converged_levels, galerkin
+    from cehmb.reduction.correlators import correlators
     from cehmb.reduction.diagnostics import diagnose, error_against_rank, truncate
+    from cehmb.reduction.gevp import effective_energies, solve_gevp
     from cehmb.reduction.levels import levels
     from cehmb.reduction.model import ReducedModel
     from cehmb.reduction.projection import project
     from cehmb.reduction.rows import Level, Point
     from cehmb.reduction.thermal import thermal
+    from cehmb.reduction.transfer import reduce_correlators
     from cehmb.spectra import adaptive, dmrg, exact, lowest, multi_mu, project_states, trial_space
     from hamiltonians.errors import InputError
 
 _HOMES = {
+    "cehmb.reduction.conditional": ("converged_levels", "galerkin"),
+    "cehmb.reduction.correlators": ("correlators",),
+    "cehmb.reduction.gevp": ("effective_energies", "solve_gevp"),
+    "cehmb.reduction.transfer": ("reduce_correlators",),
     "cehmb.reduction.diagnostics": ("diagnose", "error_against_rank", "truncate"),
     "cehmb.reduction.levels": ("levels",),
     "cehmb.reduction.model": ("ReducedModel",),
@@ -41,15 +49,21 @@ __all__ = [
     "Point",
     "ReducedModel",
     "adaptive",
+    "converged_levels",
+    "correlators",
     "diagnose",
     "dmrg",
+    "effective_energies",
     "error_against_rank",
     "exact",
+    "galerkin",
     "levels",
     "lowest",
     "multi_mu",
     "project",
     "project_states",
+    "reduce_correlators",
+    "solve_gevp",
     "thermal",
     "trial_space",
     "truncate",

@@ -114,7 +114,8 @@ def _sector_classes(
     model: FermionModel, symmetries: Symmetries, mirrors: bool
 ) -> list[tuple[Sector, tuple[Image, ...]]]:
     """One sector from each set that the spin flip and the particle–hole map relate."""
-    sites, seen, classes = model.sites, set(), []
+    sites, classes = model.sites, []
+    seen: set[Sector] = set()
     for particles in range(model.modes, -1, -1):
         ups = range(min(particles, sites), max(particles - sites, 0) - 1, -1)
         for up in ups if symmetries.spin_z else [None]:

@@ -40,7 +40,7 @@ def main(folder: Path) -> None:
                 f"{name:>9} {budget:6} {point.rank:5} {point.density_error:8.1e} "
                 f"{point.missing_weight:8.1e}  {coverage}"
             )
-        series = [
+        series: list[list[float | None]] = [
             [point.density_error for point in points],
             [point.missing_weight for point in points],
             [float(len(coverage)) for coverage in coverages],

@@ -16,7 +16,9 @@ import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from itertools import product
+from math import hypot, sqrt
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -81,6 +83,16 @@ class Bench:
         return Point(**record["point"]), record["seconds"]
 
 
+def measured(row: Point | Level | None, name: str) -> tuple[float, float]:
+    """A field and its error; NaN, which fails every check, where there is none."""
+    value, error = np.array([getattr(row, key, None) for key in (name, f"{name}_error")], float)
+    return float(value), float(error)
+
+
+def pull(first: tuple[float, float], second: tuple[float, float]) -> float:
+    return (first[0] - second[0]) / max(hypot(first[1], second[1]), 1e-14)
+
+
 def lowest(model: ReducedModel, holes: int) -> Level | None:
     rows = (row for row in cehmb.levels(model) if row.particles == model.sites - holes)
     return next(rows, None)
@@ -88,15 +100,14 @@ def lowest(model: ReducedModel, holes: int) -> Level | None:
 
 def excitation(label: str, level: Level | None, known: float | None, limit: float | None) -> Check:
     """Within three errors of the known value, with an error within the limit, if there is one."""
-    if level is None or level.excitation is None or level.excitation_error is None:
+    if level is None:
         return f"{label}: not found", None if limit is None else False
-    text = f"{label}: {level.excitation:.4f} ± {level.excitation_error:.4f}"
-    text += f", degeneracy {level.degeneracy}, {'resolved' if level.resolved else 'unresolved'}"
-    pull = 0.0 if known is None else (level.excitation - known) / level.excitation_error
-    text += "" if known is None else f", against {known:.4f} ({pull:+.1f} σ)"
-    if limit is None:
-        return text, None
-    return text, level.resolved and level.excitation_error <= limit and abs(pull) < 3
+    value, error = found = measured(level, "excitation")
+    text = f"{label}: {value:.4f} ± {error:.4f}, degeneracy {level.degeneracy}, "
+    text += "resolved" if level.resolved else "unresolved"
+    distance = 0.0 if known is None else pull(found, (known, 0))
+    text += "" if known is None else f", against {known:.4f} ({distance:+.1f} σ)"
+    return text, None if limit is None else level.resolved and error <= limit and abs(distance) < 3
 
 
 def cost(label: str, record: dict, minutes: float) -> Check:
@@ -116,8 +127,9 @@ def published(size: str) -> dict:
 def paper(bench: Bench) -> Iterator[Check]:
     model, record = bench.harvest("ring4", ring(4), 8, 3000)
     (point,) = cehmb.thermal(model, 8, 2)
-    known = cehmb.thermal(cehmb.exact(hubbard(ring(4), U=8)), 8, 2)[0].density - 1
-    value, error = point.density - 1, point.density_error
+    (exact,) = cehmb.thermal(cehmb.exact(hubbard(ring(4), U=8)), 8, 2)
+    density, error = measured(point, "density")
+    value, known = density - 1, measured(exact, "density")[0] - 1
     text = f"4-ring, ρ − 1: {value:.3e} ± {error:.1e} ({error / value:.0%}), against {known:.3e}"
     yield text, point.resolved and abs(value - known) < 3 * error and error <= 0.15 * value
     yield cost("4-ring", record, 10)
@@ -147,7 +159,7 @@ def rings(bench: Bench, repeats: int = 3) -> Iterator[Check]:
                 f"largest pull {own.max(initial=0):.1f}"
             )
             yield text, bool(reach >= 1) if precise else None
-    share, worst = np.mean(np.array(pulls) <= 3), max(pulls)
+    share, worst = float(np.mean(np.array(pulls) <= 3)), max(pulls)
     text = f"rings: {share:.1%} of {len(pulls)} resolved points within 3 errors; worst {worst:.1f}"
     yield text, share >= 0.95 and worst <= 5
 
@@ -185,7 +197,8 @@ def sign(bench: Bench) -> Iterator[Check]:
     per_sweep = np.median([seconds for _, seconds in curve]) / (trial + 200)
     theirs, seconds = bench.dqmc(SIGN_MU, 1000 * int(record["seconds"] / per_sweep / 1000 + 1))
     (ours,) = cehmb.thermal(model, SIGN_BETA, SIGN_MU)
-    ratio = ours.density_error / theirs.density_error * np.sqrt(record["seconds"] / seconds)
+    ratio = measured(ours, "density")[1] / measured(theirs, "density")[1]
+    ratio *= sqrt(record["seconds"] / seconds)
     yield (
         f"harvest: ρ = {ours.density:.4f} ± {ours.density_error:.4f} in {record['seconds']:.0f} s",
         ours.resolved,
@@ -202,12 +215,10 @@ def sign(bench: Bench) -> Iterator[Check]:
     for point, own in zip(
         points, cehmb.thermal(model, SIGN_BETA, [p.mu for p in points]), strict=True
     ):
-        if point.sign > 5 * point.sign_error:
-            pull = (point.density - own.density) / np.hypot(point.density_error, own.density_error)
-            yield (
-                f"μ = {point.mu:g}, sign {point.sign:.3f}: DQMC differs by {pull:+.1f} σ",
-                abs(pull) < 3,
-            )
+        if pull(measured(point, "sign"), (0, 0)) > 5:
+            distance = pull(measured(point, "density"), measured(own, "density"))
+            text = f"μ = {point.mu:g}, sign {point.sign:.3f}: DQMC differs by {distance:+.1f} σ"
+            yield text, abs(distance) < 3
     draw_sign(model, points, bench.folder / "harvest_against_dqmc.png")
 
 
@@ -216,7 +227,7 @@ def draw_sign(model: ReducedModel, theirs: list[Point], path: Path) -> None:
     ours = cehmb.thermal(model, SIGN_BETA, np.linspace(-0.85, 0, 35))
     for method, points in (("harvest", ours), ("dqmc", theirs)):
         mu, errors = [p.mu for p in points], [p.density_error for p in points]
-        look = {"colour": style.COLOURS[method], "marker": style.MARKERS[method]}
+        look: dict[str, Any] = {"colour": style.COLOURS[method], "marker": style.MARKERS[method]}
         look |= {"resolved": [p.resolved for p in points], "band": method == "harvest"}
         style.draw(top, mu, [p.density for p in points], error=errors, label=method, **look)
         style.draw(middle, mu, errors, **look)
@@ -233,10 +244,10 @@ def large(bench: Bench) -> Iterator[Check]:
     model, record = bench.harvest("square8", square(8, 8), 4, 400)
     yield excitation("8×8, 1 hole", lowest(model, 1), None, np.inf)
     yield excitation("8×8, 2 holes", lowest(model, 2), None, None)
-    ground, table = lowest(model, 0), published("8x8")
-    pull = (ground.energy - table["energy"][0]) / np.hypot(ground.energy_error, table["error"][0])
-    text = f"{ground.energy:.3f} ± {ground.energy_error:.3f}, against {table['energy'][0]:.3f}"
-    yield f"8×8, half-filled energy: {text} ({pull:+.1f} σ)", abs(pull) < 3
+    ours, table = measured(lowest(model, 0), "energy"), published("8x8")
+    distance = pull(ours, (table["energy"][0], table["error"][0]))
+    text = f"{ours[0]:.3f} ± {ours[1]:.3f}, against {table['energy'][0]:.3f}"
+    yield f"8×8, half-filled energy: {text} ({distance:+.1f} σ)", bool(abs(distance) < 3)
     yield cost("8×8", record, 60)
 
 

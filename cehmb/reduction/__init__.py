@@ -1,1 +1,4 @@
-"""Reduced models: how they are formed, and what follows from them."""
+"""The reduced model, the ways into it from vectors and from correlation matrices, and its averages.
+
+The public names are those of the top-level package.
+"""

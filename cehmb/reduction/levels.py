@@ -166,7 +166,7 @@ def _misplaced(
     group: _Group, reference: _Sectors | None, ceilings: Mapping[int, tuple[float, str]]
 ) -> str:
     """Why the level's place or degeneracy may be wrong, or nothing."""
-    if group.particles in ceilings:
+    if group.particles is not None and group.particles in ceilings:
         ceiling, remedy = ceilings[group.particles]
         if group.energy >= ceiling:
             return remedy

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 if TYPE_CHECKING:
     from cehmb.spectra.panels import PanelMatrix
@@ -67,7 +66,7 @@ def probe(
     beta: float,
     doublons: np.ndarray | None = None,
     outside: np.ndarray | None = None,
-    dtype: DTypeLike = np.float32,
+    dtype: type[np.floating] = np.float32,
 ) -> Quadrature:
     """Sample the spectrum well enough for any inverse temperature up to `beta`.
 
@@ -87,7 +86,7 @@ def probe(
     lowest, highest = (min(e[0] for e in energies), max(e[-1] for e in energies))
     floor = min(lowest, max(e[0] - r[0] for e, r in zip(energies, residuals, strict=True)))
     ceiling = highest + max(r[-1] for r in residuals)
-    round_off = 10 * np.finfo(np.dtype(dtype)).eps * (highest - lowest)
+    round_off = 10 * np.finfo(dtype).eps * (highest - lowest)
     owners = np.repeat(np.arange(PROBES), [len(nodes) for nodes in energies])
     kept = np.concatenate(weights) > 0
     return Quadrature(
@@ -111,7 +110,8 @@ def _gauss_rules(
         dtype
     )
     other = matrix.zeros(dtype)
-    norms, diagonals, overlaps = [np.sqrt(column_dots(current, current))], [], []
+    norms, overlaps = [np.sqrt(column_dots(current, current))], []
+    diagonals: list[np.ndarray] = []
     steps, earlier = FIRST_STEPS, np.zeros(current.shape[1])
     while len(diagonals) < steps:
         # The vectors stay unnormalised, and `inverse` scales them on the way into the product.
@@ -127,7 +127,7 @@ def _gauss_rules(
             # The Chebyshev coefficients of e^{−βH} fall as exp(−k² / βW), and k = 2m is exact.
             steps = min(int(np.sqrt(beta * width * np.log(100 * matrix.size)) / 2) + 3, MAX_STEPS)
 
-    rules = []
+    rules: list[tuple[np.ndarray, ...]] = []
     for diagonal, norm, overlap in zip(
         *map(np.transpose, (diagonals, norms, overlaps)), strict=True
     ):

@@ -131,7 +131,7 @@ def _between_chains(
     from scipy.special import chdtrc
 
     freedom = len(chains) - 1
-    spread = sum(len(chain) * np.abs(chain.mean(axis=0)) ** 2 for chain in chains)
+    spread = np.sum([len(chain) * np.abs(chain.mean(axis=0)) ** 2 for chain in chains], axis=0)
     scatter = spread / (freedom * sum(map(len, chains)))
     return scatter, chdtrc(freedom, freedom * _quotient(scatter, variance))
 

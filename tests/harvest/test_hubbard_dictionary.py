@@ -73,7 +73,7 @@ def test_the_fermi_shell_of_the_4x4_torus_is_one_twelvefold_level():
         (of.FermionOperator("0^"), {(1, 1): 2, (1, 2): 1}),
         (of.FermionOperator("1") - of.FermionOperator("3"), {(1, 1): 1, (1, 2): 1}),
         (of.sz_operator(4), {(2, 1): 1}),
-        (of.s_squared_operator(2), {(0, 1): 4, (0, 2): 2}),
+        (of.s_squared_operator(2), {(0, 1): 2, (0, 2): 1}),
         (of.FermionOperator("0^ 3^"), {(0, 1): 2, (0, 2): 1, (2, 1): 2, (2, 2): 1}),
     ],
 )

@@ -171,5 +171,5 @@ def test_wick_products_match_the_many_body_amplitudes_of_one_field(operator):
         moved = evolve((matrices[1::2] @ kets[origin]).T, origin, origin + 2 * n)
         sinks = matrices[::2] @ bras[origin + 2 * n].conj()
         expected[:, n] += (sinks.conj() * moved.T).sum(axis=1) / (bras[0] @ trial) / ORIGINS
-    assert (abs(expected).max(axis=1) > 1e-3).mean() > 0.7
+    assert (abs(expected).max(axis=1) > 1e-3).sum() > 10  # The others are Pauli-blocked.
     assert np.allclose(meter.totals().reshape(-1, 3), expected, atol=2e-5 * abs(expected).max())

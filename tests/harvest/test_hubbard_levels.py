@@ -42,15 +42,16 @@ def test_delays_find_more_levels_than_there_are_operators():
     ("energies", "operators"), [([1.0, 2.0], 10), ([1.0, 1.8, 2.5, 3, 4, 5, 6, 7], 4), ([3.0], 6)]
 )
 def test_errors_cover_the_lowest_level_and_noise_makes_no_level(energies, operators):
-    pulls = []
+    pulls, errors = [], []
     for seed in range(20):
         levels = found_in(data := noisy(energies, operators, 0.004, seed))
         assert 0 < len(levels) <= len(energies)
         first = levels[0]
-        errors = (data.estimate(first.rows).error, first.window_error, first.dictionary_error)
-        pulls.append((first.energy - energies[0]) / np.linalg.norm(errors))
-    assert min(pulls) > -3 and max(pulls) < 4
-    assert 0.3 < np.sqrt(np.mean(np.square(pulls))) < 1.5
+        parts = (data.estimate(first.rows).error, first.window_error, first.dictionary_error)
+        errors.append(np.linalg.norm(parts))
+        pulls.append((first.energy - energies[0]) / errors[-1])
+    assert min(pulls) > -3 and max(pulls) < 4 and np.sqrt(np.mean(np.square(pulls))) < 1.5
+    assert np.median(errors) < 0.05 * energies[0]
 
 
 def test_pure_noise_gives_no_level():

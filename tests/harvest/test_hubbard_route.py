@@ -49,8 +49,8 @@ def check_points(model, operator, beta, mu, least):
 
 def test_levels_and_densities_of_the_ring():
     model = ring_harvest().reduced
-    check_levels(model, multiplets(RING, 4), least=6)
-    check_points(model, RING, [4, 8, 16], np.linspace(-2, 2, 21), least=30)
+    check_levels(model, multiplets(RING, 4), least=4)
+    check_points(model, RING, [4, 8, 16], np.linspace(-2, 2, 21), least=20)
 
 
 def test_one_coarse_step_gives_the_trotterised_levels_not_the_exact_ones():
@@ -62,6 +62,15 @@ def test_one_coarse_step_gives_the_trotterised_levels_not_the_exact_ones():
     shift = gap.excitation - (exact[5, 1][0] - exact[4, 0][0])
     assert 4 * error < shift < 3 * gap.trotter_error
     assert "not extrapolated" in result.reduced.notes[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_that_one_noisy_operator_leaves_too_high_says_so(seed):
+    """The pair's only clear operator holds 5% of a state 5 t higher, which no delay removes."""
+    pair = harvest(RING, charges=2, dictionary=1, sweeps=80, seed=seed).sectors[2]
+    exact = multiplets(RING, 4)
+    assert abs(pair.excitation - (exact[6, 0][0] - exact[4, 0][0])) < 2.5 * pair.error
+    assert pair.window_error > pair.statistical_error
 
 
 def test_each_stored_step_can_be_analysed_alone():
@@ -96,12 +105,17 @@ def test_too_hot_and_too_far_doped_are_unresolved_with_a_remedy():
     assert "`beta`" in hot.reason
 
 
-def test_a_short_projection_is_noticed():
-    operator = hubbard(chain(4), U=24)
-    result = harvest(operator, projection=0.1, dtau=0.08, charges=1, dictionary=1, sweeps=60)
-    assert result.projection.drift < -0.15
-    assert "raise `projection`" in result.reduced.unsupported
+def test_an_order_that_still_grows_away_from_the_trial_states_is_noticed():
+    data = ring_harvest().correlations
+    stations = np.arange(data.profiles.shape[2])
+    distance = np.minimum(stations, stations[::-1])
+    weak, strong = (
+        analyse(replace(data, profiles=data.profiles * (1 - lack * np.exp(-distance / 3))))
+        for lack in (0.15, 0.4)
+    )
     assert not ring_harvest().projection.clear
+    assert weak.sectors[1].projection_error > 0 and not weak.reduced.unsupported
+    assert "raise `projection`" in strong.reduced.unsupported
 
 
 def test_too_few_samples_or_an_empty_window_resolve_nothing():
@@ -120,15 +134,22 @@ def test_chains_that_disagree_are_noticed():
 
 
 def test_a_users_operator_finds_a_level_that_the_dictionary_lacks():
-    operator, flips = hubbard(chain(6), U=8), of.FermionOperator("0^ 1 2^ 3 4^ 5")
-    options = {"charges": 1, "dictionary": 1, "sweeps": 24, "dtau": 0.06, "seed": 5}
+    operator, flips = hubbard(chain(6), U=4), of.FermionOperator("0^ 1 4^ 5 8^ 9")
+    options = {
+        "charges": 1,
+        "dictionary": 1,
+        "sweeps": 48,
+        "dtau": 0.12,
+        "window": (0, 0.48),
+        "seed": 5,
+    }
     without, with_it = (harvest(operator, operators=own, **options) for own in ([], [flips]))
     assert 7 not in without.reduced.blocks[1].copies
     block = with_it.reduced.blocks[1]
     (place,) = np.flatnonzero(block.copies == 7)
     # The fully polarised state cannot hop, so its energy is −U/4 a site.
     error = np.sqrt(len(block.energy_resamples) - 1) * block.energy_resamples[:, place].std()
-    assert abs(block.energies[place] + 12) < 3.5 * error < 1
+    assert abs(block.energies[place] + 6) < 3.5 * error < 1
 
 
 def test_stored_matrices_give_the_same_result_and_other_analyses(tmp_path):

@@ -23,7 +23,7 @@ mu = [0.0, 1.5]
 [exact]
 [harvest]
 dictionary = 1
-sweeps = 48
+sweeps = 160
 operators = ["[0^ 2^ 3]"]
 """
 
@@ -42,8 +42,8 @@ def test_a_study_can_be_shown_at_other_points_and_analysed_again(tmp_path, monke
     } <= names
     assert "harvest_sectors.csv" in names
 
-    exact, ours = command_json("show", out, "--beta", 12, "--mu", 1.6)["points"]
-    assert ours["method"] == "harvest" and ours["resolved"] and ours["density"] > 1.01
+    exact, ours = command_json("show", out, "--beta", 10, "--mu", 1.38)["points"]
+    assert ours["method"] == "harvest" and ours["resolved"] and ours["density"] > 1.005
     assert abs(ours["density"] - exact["density"]) < 3 * ours["density_error"]
 
     outcome = load_result(out).run("harvest").outcome
@@ -63,7 +63,7 @@ def test_a_study_can_be_shown_at_other_points_and_analysed_again(tmp_path, monke
         ('"chain"\nsize = 2', '"ring"\nsize = 3', "not bipartite"),
         ("U = 4.0", "U = 4.0\nonsite = [0.5, 0]", "on-site energies"),
         ("[0^ 2^ 3]", "[0^ two]", "entry 1 of `operators`"),
-        ("sweeps = 48", "window = [2, 1]", "`window`"),
+        ("sweeps = 160", "window = [2, 1]", "`window`"),
     ],
 )
 def test_bad_studies_are_refused(tmp_path, old, new, message):

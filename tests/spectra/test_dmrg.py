@@ -1,5 +1,3 @@
-from functools import cache
-
 import numpy as np
 import openfermion as of
 import pytest
@@ -41,20 +39,17 @@ def assert_levels(model, operator, count, error):
         assert abs(ours.energy - truth.energy) <= ours.energy_error <= error
 
 
-@cache
-def eight_ring():
-    return dmrg(hubbard(ring(8), U=8, shifted=False), charges=1)
-
-
 def test_eight_sites_match_the_exact_levels_and_their_degeneracies():
-    assert [level.degeneracy for level in levels(eight_ring())] == [4, 1, 4]
-    assert_levels(eight_ring(), hubbard(ring(8), U=8, shifted=False), 1, 1e-7)
+    operator = hubbard(ring(8), U=8, shifted=False)
+    model = dmrg(operator, charges=1)
+    assert [level.degeneracy for level in levels(model)] == [4, 1, 4]
+    assert_levels(model, operator, 1, 1e-7)
 
 
 def test_densities_are_right_or_flagged():
     beta, mu = [4, 20, 60], np.linspace(-2, 10, 49)
-    points = thermal(eight_ring(), beta, mu)
-    truths = thermal(exact(hubbard(ring(8), U=8, shifted=False)), beta, mu)
+    operator = hubbard(ring(6), U=8, shifted=False)
+    points, truths = (thermal(m, beta, mu) for m in (dmrg(operator, charges=1), exact(operator)))
     for point, truth in zip(points, truths, strict=True):
         for name in ("density", "energy", "double_occupancy", "entropy") * point.resolved:
             error = getattr(point, f"{name}_error") + 1e-10

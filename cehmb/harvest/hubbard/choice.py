@@ -26,8 +26,8 @@ CONFIDENCE = 3.0
 LOW_LYING = 1.5
 """Channels that begin more than this many t above their sector get the first window only."""
 
-HIDDEN_GAP = 1.5
-"""How far above a level, in units of t, the states lie that its vector fails to filter out."""
+HIDDEN_GAP = 3.0
+"""How far above a level the states lie that its vector fails to filter out, in max(t, U/4)."""
 
 DICTIONARY_BIAS = 0.5
 """Further operators are taken to lower a level by this part of what the last size did."""
@@ -63,6 +63,7 @@ class Found:
 def sector_levels(correlations: Correlations, options: Analysis) -> list[list[Found]]:
     """The levels of each charge, ascending; the reference state itself is not among them."""
     hop, sectors = correlations.reference.hop, []
+    unit = hop * correlations.reference.coupling
     channels = list(zip(correlations.channels, correlations.correlators(), strict=True))
     for charge in range(correlations.charges + 1):
         own = [(c, data) for c, data in channels if c.charge == charge and data.size]
@@ -75,7 +76,7 @@ def sector_levels(correlations: Correlations, options: Analysis) -> list[list[Fo
         for (channel, data), first, bottom in zip(own, firsts, bottoms, strict=True):
             later = tried[1:] if bottom < min(bottoms) + LOW_LYING * hop or charge == 0 else []
             solutions = first + [solve(data, window, options.cut) for window in later]
-            levels += channel_levels(channel, data, solutions, options.cut, hop)
+            levels += channel_levels(channel, data, solutions, options.cut, unit)
         sectors.append(sorted(levels, key=lambda level: level.energy))
     return sectors
 
@@ -90,19 +91,17 @@ def windows(data: Correlators, allowed: Sequence[float] | None) -> list[Window]:
 
 
 def channel_levels(
-    channel: Channel, data: Correlators, solutions: list[Ritz], cut: float, hop: float
+    channel: Channel, data: Correlators, solutions: list[Ritz], cut: float, unit: float
 ) -> Iterator[Found]:
     """Give each level the best of the solutions, of which the first has the earliest window."""
     count = max((len(ritz.energies) for ritz in solutions), default=0)
     if not count:
         return
-    undelayed = solve(data, solutions[0].window._replace(delays=(0,)), cut).energies
     fewer = data.restricted(np.flatnonzero(channel.sizes < channel.sizes.max()))
     smaller: dict[Window, Ritz] = {}
     for k in range(count):
         found = [ritz for ritz in solutions if k < len(ritz.energies)]
-        plain = undelayed[k] if k < len(undelayed) else np.inf
-        biases = [_window_error(ritz, k, found, plain, hop) for ritz in found]
+        biases = [_window_error(ritz, k, found, HIDDEN_GAP * unit * data.a) for ritz in found]
         place = int(np.argmin(np.hypot(biases, [ritz.errors[k] for ritz in found])))
         best, window_error = found[place], biases[place]
         gain = 0.0
@@ -114,14 +113,22 @@ def channel_levels(
         yield Found(channel, data, best, k, window_error, DICTIONARY_BIAS * gain)
 
 
-def _window_error(ritz: Ritz, k: int, others: list[Ritz], undelayed: float, hop: float) -> float:
+def _window_error(ritz: Ritz, k: int, others: list[Ritz], decay: float) -> float:
     """How much too high a window may leave its k-th level."""
     drift = max(_clear_excess(ritz.rows[:, k] - other.rows[:, k]) for other in others)
-    # Noise grows as e^(Eτ) while a state higher by Δ fades as e^(−Δτ). Where they balance, the
-    # bias is E/Δ errors, unless the delays gained nothing, which shows that no such state is there.
-    energy = ritz.energies[k]
-    hidden = min(undelayed - energy, ritz.errors[k] * energy / (HIDDEN_GAP * hop))
-    return float(np.hypot(max(ritz.bias[k], hidden), drift))
+    return float(np.hypot(max(ritz.bias[k], _contamination(ritz, k, decay)), drift))
+
+
+def _contamination(ritz: Ritz, k: int, decay: float) -> float:
+    """The bias from higher states, if they fade by e^(−decay) in each time step.
+
+    A bias b e^(−decay n) averages to b (1 + q)/2 over two steps, with q = e^(−decay), and bends the
+    effective energy by b (1 − q)/2. Noise may hide such a bend, so that counts too.
+    """
+    if ritz.bend is None:
+        return float(ritz.errors[k] / decay)
+    bend, noise = ritz.bend[0, k], jackknife_error(ritz.bend[1:, k])
+    return float(np.hypot(max(bend, 0), noise) / np.tanh(decay / 2))
 
 
 def _clear_excess(rows: np.ndarray) -> float:

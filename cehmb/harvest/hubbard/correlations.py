@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from zipfile import BadZipFile
 
 import numpy as np
@@ -87,9 +87,9 @@ class Correlations:
 
     def save(self, path: str | Path) -> None:
         """Write a NumPy archive, which `load` reads back."""
-        fields = asdict(replace(self, **dict.fromkeys(SUMS, np.zeros(0))))
-        arrays = {name: getattr(self, name) for name in SUMS} | {"hopping": self.reference.hopping}
-        del fields["reference"]["hopping"]
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in SUMS}
+        fields = asdict(replace(self, **dict.fromkeys(arrays, cast(Any, None))))
+        arrays["hopping"] = fields["reference"].pop("hopping")
         with Path(path).open("wb") as file:
             np.savez(file, fields=json.dumps(fields, default=np.ndarray.tolist), **arrays)
 

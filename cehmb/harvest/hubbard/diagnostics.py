@@ -92,15 +92,19 @@ def summary(correlations: Correlations, levels: Sequence[Found]) -> SectorSummar
     channel, data, window = level.channel, level.data, level.ritz.window
     probe = PROBE_TIME / (reference.hop * reference.coupling)
     first = [row for row in decays(level) if row.operator == "first"]
-    errors = [float(data.estimate(level.rows).error)]
-    errors += systematic_errors(correlations, [level])[0].tolist()
+    statistical = float(data.estimate(level.rows).error)
+    errors = systematic_errors(correlations, [level])[0].tolist()
     return SectorSummary(
-        channel.charge,
-        channel.twice_spin / 2,
-        channel.copies,
-        level.energy,
-        hypot(*errors),
-        *errors,
+        charge=channel.charge,
+        spin=channel.twice_spin / 2,
+        degeneracy=channel.copies,
+        excitation=level.energy,
+        error=hypot(statistical, *errors),
+        statistical_error=statistical,
+        window_error=errors[0],
+        dictionary_error=errors[1],
+        trotter_error=errors[2],
+        projection_error=errors[3],
         window_start=data.a * window.start,
         window_stop=data.a * window.stop,
         levels=len(levels),

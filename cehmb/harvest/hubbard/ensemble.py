@@ -9,6 +9,9 @@ from cehmb.statistics.estimate import DISAGREEMENT
 
 FEWEST_BINS = 16
 
+STUCK = 1.5
+"""With a few bins in each chain, a stuck one shows as too short a run, and an R̂ above this."""
+
 EDGE = 3
 """The stations at either end of the measurements that are compared with the inner half."""
 
@@ -62,7 +65,8 @@ def doubt(data: Correlations) -> str:
         return "the harvest has too few samples to know its errors: raise `sweeps`"
     for sums in (data.energies, data.profiles.mean(axis=2)):
         for rows in data.resampled(sums):
-            if data.resamples(rows).estimate(rows).warning == DISAGREEMENT:
+            found = data.resamples(rows).estimate(rows)
+            if found.warning == DISAGREEMENT or (found.warning and found.r_hat > STUCK):
                 return "the harvest's chains have not equilibrated: raise `warmup` and `sweeps`"
     if projection(data).clear > LARGEST_DRIFT:
         return (

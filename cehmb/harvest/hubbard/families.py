@@ -125,7 +125,7 @@ def local_families(
 ) -> list[tuple[float, Family]]:
     sites = range(reference.sites)
     bonds = np.argwhere(reference.hopping).tolist()
-    shapes = {
+    shapes: dict[int, list[list[tuple[Sequence[int], Sequence[int]]]]] = {
         0: [[((i,), (i,)) for i in sites], [((i, j), (i, j)) for i, j in bonds]],
         1: [[((i, i), (i,)) for i in sites], [((i, j), (j,)) for i, j in bonds]],
     }

@@ -178,6 +178,6 @@ def _coupling(s: int, m: int, reference: int, total: int) -> float:
         return prod(factorial(n // 2) for n in doubled)
 
     top = (2 * reference, s - reference + total, s - m, total + reference + m)
-    bottom = (reference + s - total, reference - s + total, reference + s + total + 2, s + m)
-    bottom += (total - reference - m,)
+    triangle = (reference + s - total, reference - s + total, reference + s + total + 2)
+    bottom = (*triangle, s + m, total - reference - m)
     return sqrt((total + 1) * product_of_factorials(*top) / product_of_factorials(*bottom))

@@ -55,6 +55,8 @@ class Ritz:
     Attributes:
         rows: The energies, and then their jackknife replicas: (1 + bins, levels).
         bias: How much too high the cut and the noise of the vectors may leave each.
+        bend: How much higher the energy is over the first half of the step than over all of it,
+            with replicas like `rows`. It vanishes for an eigenstate. None if the step has no half.
         vectors: From all the data, shaped (delays, operators, levels).
         metric: The eigenvalues of C(n₀) in units of the noise, descending.
     """
@@ -62,6 +64,7 @@ class Ritz:
     window: Window
     rows: np.ndarray
     bias: np.ndarray
+    bend: np.ndarray | None
     vectors: np.ndarray
     metric: np.ndarray
 
@@ -78,58 +81,60 @@ def solve(data: Correlators, window: Window, cut: float) -> Ritz:
     """Solve one window, with κ up to `cut` times the noise of a row of the whitened matrices."""
     counts = np.concatenate(data.counts)
     shares = counts / counts.sum()
-    basis, pair = _pencil(data, window)
-    deviations = (1 - shares)[:, None, None] * (pair[:, :1] - pair[:, 1:])
-    white, deviations = _whitened(deviations)
-    mean = adjoint(white) @ pair[:, :1] @ white
-    parts = shares[:, None, None] * mean + deviations
+    basis, pencil = _pencil(data, window)
+    deviations = (1 - shares)[:, None, None] * (pencil[:, :1] - pencil[:, 1:])
+    white = _whitening(deviations[:2])
+    parts = adjoint(white) @ (shares[:, None, None] * pencil[:, :1] + deviations) @ white
 
     fold = np.arange(len(counts)) * min(FOLDS, len(counts)) // len(counts)
     others = fold != np.arange(fold[-1] + 2)[:, None]  # The last row takes all the bins.
     metric, transfer = np.einsum(
-        "fb,pbij->pfij", others / (others @ shares)[:, None], parts, optimize=True
+        "fb,pbij->pfij", others / (others @ shares)[:, None], parts[:2], optimize=True
     )
     spectrum, directions = np.linalg.eigh(metric)
     duration = window.step * data.a
 
     def attempt(kappa: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The vectors, their rows on held-out bins, and their values where they were chosen."""
+        """The vectors, each bin's part of their matrices, and their fitted energies."""
         vectors = _orthonormal(
             _pessimistic(spectrum, directions, transfer, kappa), metric, transfer
         )
-        rows = _held_out(_diagonals(parts, vectors[fold]), shares)
         fitted = -np.log(_diagonals(transfer[-1], vectors[-1]))
-        return vectors[-1], rows / duration, fitted / duration
+        return vectors[-1], _diagonals(parts, vectors[fold]), fitted / duration
 
-    (vectors, rows, fitted), (_, stiff_rows, stiff_fitted) = attempt(cut), attempt(STIFFER * cut)
+    (vectors, own, fitted), (_, stiff, stiff_fitted) = attempt(cut), attempt(STIFFER * cut)
+    rows, stiff_rows = (_held_out(parts[:2], shares) / duration for parts in (own, stiff))
     both = slice(min(len(fitted), len(stiff_fitted)))
     clear = np.isfinite(rows[0, both] + stiff_rows[0, both])
     kept = np.flatnonzero(np.cumprod(clear & (duration * jackknife_error(rows[1:, both]) < FAINT)))
     kept = kept[np.argsort(rows[0, kept])]
+    bend = None
+    if len(own) > 2:
+        bend = _held_out(own[::2, :, kept], shares) * 2 / duration - rows[:, kept]
     # Noisy vectors raise the held-out energy as much as they lower the fitted one.
     noisy = (rows[0, kept] - fitted[kept]) / 2
     rise = (stiff_rows[0, kept] + stiff_fitted[kept]) / 2 - (fitted[kept] + noisy)
     vectors = basis @ (white @ vectors[:, kept]).reshape(
         len(window.delays), len(basis.T), len(kept)
     )
-    return Ritz(
-        window, rows[:, kept], np.hypot(CUT_BIAS * rise, noisy), vectors, spectrum[-1, ::-1]
-    )
+    bias = np.hypot(CUT_BIAS * rise, noisy)
+    return Ritz(window, rows[:, kept], bias, bend, vectors, spectrum[-1, ::-1])
 
 
 def _pencil(data: Correlators, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """The combinations of operators that do not vanish, and the metric and the transfer matrix
-    between their delayed copies, shaped (2, rows, size, size)."""
+    """The combinations of operators that do not vanish, and the matrices between their delayed
+    copies, shaped (2 or 3, rows, size, size): the metric, the transfer matrix, and any halfway."""
     norms, basis = np.linalg.eigh(data.rows[0, 0])
     basis = basis[:, abs(norms) >= min(0.1 * ROUND_OFF, abs(norms).max())]
     times = window.start + np.add.outer(window.delays, window.delays)
-    reduced = {n: data.project(basis, n) for n in np.union1d(times, times + window.step)}
-    blocks = [[[reduced[n + later] for n in row] for row in times] for later in (0, window.step)]
+    lags = (0, window.step) if window.step % 2 else (0, window.step, window.step // 2)
+    reduced = {n: data.project(basis, n) for n in np.unique(np.add.outer(times, lags))}
+    blocks = [[[reduced[n + lag] for n in row] for row in times] for lag in lags]
     return basis, np.array([np.block(matrix) for matrix in blocks])
 
 
-def _whitened(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """W, and the noise W† δ W, each row of which has a norm of about 1 over the bins.
+def _whitening(deviations: np.ndarray) -> np.ndarray:
+    """The W for which each row of the noise W† δ W has a norm of about 1 over the bins.
 
     This is the flip-flop estimate of a matrix-normal distribution. The operators' noise is strongly
     correlated, so a cut on C(n₀) alone would drop precise combinations and keep noisy ones.
@@ -146,7 +151,7 @@ def _whitened(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     noise = adjoint(white) @ deviations @ white
     power = (abs(noise) ** 2).sum(axis=(1, 2, 3)) + 1e-300
     excess = np.sqrt(power.max() / power.mean())
-    return white / np.sqrt(excess), noise / excess
+    return white / np.sqrt(excess)
 
 
 def _pessimistic(

@@ -92,7 +92,7 @@ def schedule(reference: Reference, dtau: ArrayLike | None, projection: float | N
         tuple(given.astype(float).tolist()) if given.dtype.kind in "iuf" and given.ndim == 1 else ()
     )
     if not steps or not all(0 < step < np.inf for step in steps) or len(set(steps)) < len(steps):
-        raise InputError(f"`dtau` is {dtau}: give one or more distinct positive time steps")
+        raise InputError(f"`dtau` is {dtau!r}: give one or more distinct positive time steps")
     if projection is None:
         projection = (4 + reference.diameter / 4) * reference.coupling / reference.hop
     elif not 0 < projection < np.inf:

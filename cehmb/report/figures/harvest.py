@@ -53,8 +53,8 @@ def _effective_energies(sectors: Sequence[Row], decays: Sequence[Row]) -> Figure
         ):
             rows = [row for row in own if row["operator"] == name and row["energy"] is not None]
             x, y, dy = ([row[key] for row in rows] for key in ("tau", "energy", "energy_error"))
-            look = {"colour": colour, "marker": marker, "label": f"{name} operator"}
-            draw(ax, [tau + step / 2 for tau in x], y, error=dy, band=False, **look)
+            x, label = [tau + step / 2 for tau in x], f"{name} operator"
+            draw(ax, x, y, error=dy, colour=colour, marker=marker, label=label, band=False)
             highest = max([highest, *y[:1]])
         height = highest - energy
         ax.set(xlabel=TAU, ylabel=r"$E_\mathrm{eff}\,/\,t$", title=_label(sector))

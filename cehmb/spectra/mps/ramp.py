@@ -116,6 +116,7 @@ def _sweeps(
         options["min_sweeps"] = 4
     model = MPOModel(TrivialLattice(mpo.sites), mpo)
     engine = TwoSiteDMRGEngine(state, model, options, orthogonal_to=list(below))
+    engine.lanczos_params.touch("N_max")  # unused, with a warning, if every step is small and dense
     engine.run()
     state.canonical_form()
     return [float(energy) for energy in engine.sweep_stats["E"]], sum(engine.trunc_err_list)

@@ -1,6 +1,5 @@
 """`[harvest]` for Hubbard models: a reduced model from the half-filled, sign-free ensemble."""
 
-from dataclasses import asdict
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -57,10 +56,10 @@ def run(problem: Problem[FermionModel], options: Options, context: Context) -> O
         progress=context.progress,
         **_keywords(options),
     )
-    tables = {"sectors": result.sectors, "decays": result.decays, "metric": result.metric}
+    tables = ("sectors", "decays", "metric")
     return Outcome(
         reduced=result.reduced,
-        tables={name: [asdict(row) for row in rows] for name, rows in tables.items()},
+        tables={name: [vars(row) for row in getattr(result, name)] for name in tables},
         extras={"correlations": result.correlations},
     )
 
