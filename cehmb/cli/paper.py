@@ -40,7 +40,7 @@ def paper(
     warnings = [
         f"{row['experiment']}: {row['quantity']} differs from {row['printed']}"
         + (
-            f", by more than {SIGMAS:g} errors, as about one run in twenty does by chance"
+            f", by more than {SIGMAS:g} errors, which chance alone can do: try another --seed"
             if row["error"]
             else ""
         )

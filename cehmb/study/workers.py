@@ -59,7 +59,7 @@ def cluster_workers(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'cehmb[cluster]'") from None
+        raise InputError("--scheduler needs Dask: pip install distributed") from None
     try:
         if not address.strip():
             raise ValueError("Dask would take no address as a call to start a cluster here")

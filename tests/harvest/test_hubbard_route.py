@@ -135,14 +135,8 @@ def test_chains_that_disagree_are_noticed():
 
 def test_a_users_operator_finds_a_level_that_the_dictionary_lacks():
     operator, flips = hubbard(chain(6), U=4), of.FermionOperator("0^ 1 4^ 5 8^ 9")
-    options = {
-        "charges": 1,
-        "dictionary": 1,
-        "sweeps": 48,
-        "dtau": 0.12,
-        "window": (0, 0.48),
-        "seed": 5,
-    }
+    options = {"charges": 1, "dictionary": 1, "sweeps": 64, "dtau": 0.12, "seed": 5}
+    options |= {"window": (0, 0.48), "cut": 1.2}  # This high level fades within one time step.
     without, with_it = (harvest(operator, operators=own, **options) for own in ([], [flips]))
     assert 7 not in without.reduced.blocks[1].copies
     block = with_it.reduced.blocks[1]

@@ -2,7 +2,4 @@
 
 Every kernel takes float64 or complex128 arrays, all of one type, and allocates nothing. A matrix
 may be any view whose rows are contiguous. Shapes are not checked.
-
-Numba's disk cache watches only the file of the outermost function. After editing a kernel, delete
-the `*.nbi` files in the `__pycache__` folders of its callers.
 """

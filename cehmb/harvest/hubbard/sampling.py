@@ -109,7 +109,7 @@ def sample(
     ]
     lengths = _segments(settings, sweep_seconds(request, times, min(times.dtau)))
     pieces = run_chains(
-        advance, chains, lengths, executor=executor, progress=progress, label="harvest"
+        advance, chains, lengths, executor=executor, progress=progress, label="chains"
     )
     starts = _bin_starts(lengths, ceil(BINS / settings.chains))
     fields = []

@@ -1,0 +1,64 @@
+"""Results that releases have written. They must open in every later one: never renew them."""
+
+from pathlib import Path
+
+import h5py
+import pytest
+from commands import command_json
+from operators import dense_spectrum, dense_thermal
+
+from cehmb.harvest.hubbard import Correlations, analyse
+from cehmb.study import evaluate, load_result, load_study
+from cehmb.study.folder import check_same_study
+from cehmb.study.methods import ADAPTERS
+from cehmb.study.store import FORMAT_VERSION
+from hamiltonians import chain, hubbard
+
+FOLDER = Path(__file__).parents[1] / "results"
+FILES = sorted(FOLDER.glob("format-*/*.h5"))
+each_file = pytest.mark.parametrize("path", FILES, ids=lambda p: f"{p.parent.name}/{p.stem}")
+
+
+def test_the_present_format_has_a_result_of_every_method():
+    runs = [
+        run for p in FOLDER.glob(f"format-{FORMAT_VERSION}/*.h5") for run in load_result(p).runs
+    ]
+    wanted = {(kind, method) for kind in ("hubbard", "spin-boson") for method in ADAPTERS[kind]}
+    assert {(run.kind, run.method) for run in runs} == wanted
+
+
+@each_file
+def test_the_rows_come_back_as_stored_and_can_be_drawn(path, tmp_path):
+    printed = command_json("show", path, "--out", tmp_path)
+    with h5py.File(path) as file:
+        for rows, column in (("points", "density"), ("levels", "energy")):
+            groups = [run[rows] for run in file["runs"].values()]
+            stored = [value for group in groups if column in group for value in group[column]]
+            assert [row[column] for row in printed[rows]] == stored
+    assert (printed["points"] or printed["levels"]) and list(tmp_path.glob("*.png"))
+
+
+@each_file
+def test_its_study_still_counts_as_the_same_one(path, tmp_path):
+    (tmp_path / "result.h5").write_bytes(path.read_bytes())
+    (tmp_path / "study.toml").write_text(load_result(path).source, encoding="utf-8")
+    study = load_study(tmp_path / "study.toml")
+    check_same_study(tmp_path, study.settings(), set())
+    assert list(study.methods) == [run.method for run in load_result(path).runs]
+
+
+@pytest.mark.parametrize("path", [p for p in FILES if p.stem not in ("dqmc", "oscillator")])
+def test_the_reduced_model_gives_the_right_density_at_a_new_point(path):
+    result = evaluate(load_result(path), beta=30, mu=0.9)
+    (point,), (sites,) = result.runs[0].outcome.points, result.settings["models"][0]["size"]
+    truth = dense_thermal(dense_spectrum(hubbard(chain(sites), U=4), sites), sites, 30, 0.9)
+    assert (
+        point.resolved and abs(point.density - truth["density"]) < 3 * point.density_error + 1e-14
+    )
+
+
+@pytest.mark.parametrize("path", [p for p in FILES if p.stem == "harvest"])
+def test_stored_correlation_matrices_can_be_analysed_again(path):
+    data = Correlations.restored(load_result(path).runs[0].outcome.extras["correlations"])
+    gap = analyse(data).sectors[1]
+    assert abs(gap.excitation - (8**0.5 - 1)) < 3 * gap.error < 0.5  # √(U²/4 + 4t²) − t
