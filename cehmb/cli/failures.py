@@ -31,7 +31,8 @@ def explain(error: Exception) -> int:
 def _cause(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
-    if isinstance(error, MemoryError):
+    # Under a tight `ulimit -v`, it is a shared library that finds no room.
+    if isinstance(error, MemoryError) or "failed to map segment" in str(error):
         return "out of memory: use fewer --workers, a smaller model or a larger machine"
     if isinstance(error, BrokenExecutor) or type(error).__module__.startswith("distributed"):
         return "a worker or the scheduler was lost: if memory ran out, use fewer workers"

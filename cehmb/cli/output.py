@@ -16,6 +16,8 @@ from cehmb.tasks import Progress
 LOG_SECONDS = 10.0
 """The least time between two lines of progress in a log file."""
 
+_UNITS = {"years": 365 * 86400, "days": 86400, "hours": 3600, "minutes": 60}
+
 
 def emit(report: Report, *, as_json: bool, everything: bool = False) -> None:
     """Print the tables and the verdict, or else the JSON object; and then the warnings."""
@@ -38,6 +40,17 @@ def print_all(pieces: Iterable[RenderableType]) -> None:
 def tell(message: str, style: str = "") -> None:
     """Print to standard error."""
     Console(stderr=True).print(plain(message, style), soft_wrap=True)
+
+
+def announce_cost(seconds: float) -> None:
+    """Say what a long study will take, since its first task alone can last for hours."""
+    for unit, length in _UNITS.items():
+        if seconds >= 2 * length:
+            tell(
+                f"The whole study takes roughly {seconds / length:,.0f} {unit} of CPU time. "
+                "Ctrl-C stops it, and the same command resumes."
+            )
+            return
 
 
 @contextmanager

@@ -30,7 +30,7 @@ def run(
     Prints a table and a verdict, and writes result.h5, CSV tables and figures.
     """
     from cehmb.cli.failures import RESUME
-    from cehmb.cli.output import emit, progress_bars, tell
+    from cehmb.cli.output import announce_cost, emit, progress_bars, tell
     from cehmb.report.publish import write_report
     from cehmb.report.rows import study_report
     from cehmb.study import load_study, run_study
@@ -56,6 +56,7 @@ def run(
                 reuse=reuse,
                 progress=stack.enter_context(progress_bars()),
                 publish=write_report,
+                announce=announce_cost,
             )
     except KeyboardInterrupt:
         tell(f"Interrupted. {RESUME}")

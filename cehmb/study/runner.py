@@ -13,6 +13,7 @@ from typing import Any
 
 from cehmb.study.evaluation import completed
 from cehmb.study.folder import SAVED, check_same_study, claimed
+from cehmb.study.limits import checked_cost
 from cehmb.study.methods import Context, Cost, Method, Problem, find_method
 from cehmb.study.results import Outcome, Result, Run
 from cehmb.study.saving import SavingExecutor, Shelf
@@ -63,6 +64,7 @@ def run_study(
     reuse: str | PathLike[str] | None = None,
     progress: Progress | None = None,
     publish: Callable[[Result, Path], None] | None = None,
+    announce: Callable[[float], None] | None = None,
 ) -> Result:
     """Run a study, or resume or extend it, and write `result.h5` to the folder `out`.
 
@@ -75,6 +77,7 @@ def run_study(
         progress: Called as tasks finish.
         publish: Called with the result and the folder while this run still holds its lock, to
             write tables and figures.
+        announce: Called before any work with a guess of the whole study's CPU seconds.
 
     Raises:
         InputError: The study cannot be run, or the folder belongs to another.
@@ -89,6 +92,8 @@ def run_study(
     extendable = {f"{job.run.method}.{key}" for job in jobs for key in job.method.extendable}
     with claimed(folder), ExitStack() as stack:
         check_same_study(folder, study.settings(), extendable)
+        if announce:
+            announce(sum(job.cost.seconds for job in jobs))
         at_once = RUNS_AT_ONCE
         if executor is None:
             at_once = useful_workers([job.cost for job in jobs]) if workers is None else workers
@@ -116,7 +121,7 @@ def _checked_jobs(study: Study) -> Iterator[_Job]:
         for name, options in study.methods.items():
             method = find_method(study.kind, name)
             with study.source.blaming(name, scan=scan):
-                cost = method.check(problem, options)
+                cost = checked_cost(method, problem, options)
             run = Run(
                 method=name,
                 kind=study.kind,

@@ -164,6 +164,8 @@ def test_the_same_study_in_another_spelling_is_not_solved_again(demo, study, mon
         ('lattice = "square"\nsize = 5', "projected", "GB: use [dmrg]"),
         ('lattice = "ring"\n[scan]\nsize = [4, 14]', "exact", "[exact] (at size=14)"),
         ('lattice = "ring"\nsize = 4\nV = 1\n[exact]', "dqmc", "[dqmc]"),
+        ('lattice = "square"\nsize = 32\nU = 4', "harvest", "this method's limit of 400"),
+        ('lattice = "chain"\nsize = 2049', "dqmc", "this method's limit of 2,048"),
         ('kind = "spin-boson"', "dmrg", "does not apply to a spin-boson model"),
     ],
 )
@@ -171,6 +173,36 @@ def test_what_cannot_be_run_is_refused_before_any_work(study, tmp_path, model, m
     path = study(f"[model]\n{model}\n[{method}]\n[thermal]\nbeta = 8\nmu = 0")
     assert message in refusal("run", path, "--json")
     assert not (tmp_path / "results").exists()
+
+
+def test_a_method_that_exceeds_the_memory_is_refused_with_its_estimate(study, monkeypatch):
+    path = study('[model]\nlattice = "ring"\nsize = 4\nU = 4\n[harvest]')
+    monkeypatch.setattr("cehmb.study.limits.memory_limit", lambda: 10**6)
+    assert "GB, and there are 0.001 GB of memory" in refusal("run", path)
+    estimate = "cehmb.harvest.hubbard.request.sampling_cost"
+    monkeypatch.setattr(estimate, lambda *_: bytearray(2**62))
+    assert "[harvest]: the model does not fit in 0.001 GB" in refusal("run", path)
+
+
+def test_a_library_that_finds_no_room_is_not_called_our_fault(study, monkeypatch):
+    def load(path):
+        raise ImportError("basis.so: failed to map segment from shared object")
+
+    monkeypatch.setattr("cehmb.study.load_study", load)
+    answer = command("run", study(RING))
+    assert answer.status == 1 and answer.err.startswith("error: out of memory")
+
+
+@pytest.mark.parametrize(("seconds", "words"), [(119, None), (600, "10 minutes"), (6e5, "7 days")])
+def test_a_long_study_says_so_before_it_starts(study, monkeypatch, seconds, words):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cehmb.spectra.cost.exact_cost", lambda model: (seconds, 0))
+    monkeypatch.setattr("cehmb.study.runner.local_workers", interrupt)
+    answer = command("run", study('[model]\nlattice = "ring"\nsize = 2\n[exact]'))
+    assert answer.status == 130
+    assert f"roughly {words} of CPU time" in answer.err if words else "CPU" not in answer.err
 
 
 def test_paths_that_cannot_be_used(study):

@@ -71,7 +71,7 @@ class Context:
 
 @dataclass(frozen=True)
 class Cost:
-    """A guess, good to a factor of a few, by which the number of workers is chosen.
+    """A guess, good to a factor of a few, by which workers are counted and the user is warned.
 
     Attributes:
         seconds: The CPU time of all tasks together, imports and compilation aside.
@@ -94,12 +94,14 @@ class Method(Generic[Model, Options]):
             on while it waits for them.
         extendable: The options that a later run in the same folder may raise. A method that has
             any keeps its saved tasks after it has finished.
+        most_sites: The largest fermion model, for a method whose check would be slow beyond it.
     """
 
     options: type[Options]
     check: Callable[[Problem[Model], Options], Cost]
     run: Callable[[Problem[Model], Options, Context], Outcome]
     extendable: tuple[str, ...] = ()
+    most_sites: int | None = None
 
 
 def find_method(kind: str, name: str) -> Method[Any, Any]:

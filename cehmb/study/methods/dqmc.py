@@ -92,4 +92,4 @@ def _step_rows(results: Sequence["Sampled"]) -> Iterator[Row]:
             }
 
 
-METHOD = Method(Options, check, run, extendable=("chains", "sweeps"))
+METHOD = Method(Options, check, run, extendable=("chains", "sweeps"), most_sites=2048)

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from cehmb.study.methods import Context, Cost, Method, Outcome, Problem
-from cehmb.study.sections import Count, Number, Positive, Positives, Section, Whole
+from cehmb.study.sections import Count, Number, Positive, Positives, Section, Whole, one_or_list
 from hamiltonians.errors import InputError
 from hamiltonians.model import FermionModel
 
@@ -16,7 +16,7 @@ class Options(Section):
     dtau: Positives | None = None
     charges: Count | None = None
     dictionary: Count = 2
-    operators: tuple[str, ...] = ()
+    operators: Annotated[tuple[str, ...], BeforeValidator(one_or_list)] = ()
     projection: Positive | None = None
     chains: Annotated[Count, Field(le=4096)] = 8
     warmup: Annotated[Whole, Field(le=10**6)] = 20
@@ -64,4 +64,4 @@ def run(problem: Problem[FermionModel], options: Options, context: Context) -> O
     )
 
 
-METHOD = Method(Options, check, run, extendable=("chains", "sweeps"))
+METHOD = Method(Options, check, run, extendable=("chains", "sweeps"), most_sites=400)
