@@ -12,7 +12,7 @@ import logging
 import time
 
 import numpy as np
-from tenpy import MPS, FermiHubbardChain, TwoSiteDMRGEngine
+from tenpy import MPS, FermiHubbardModel, TwoSiteDMRGEngine
 from threadpoolctl import threadpool_limits
 
 from cehmb import dmrg, levels
@@ -25,7 +25,9 @@ U = 8.0
 def direct(sites: int, particles: int, chi: int) -> tuple[float, float, float]:
     """The lowest energy, the CPU seconds that it took, and those with the partners too."""
     start = time.process_time()
-    model = FermiHubbardChain({"L": sites, "U": U, "mu": U / 2, "bc_x": "periodic"})
+    model = FermiHubbardModel(
+        {"lattice": "Chain", "L": sites, "U": U, "mu": U / 2, "bc_x": "periodic"}
+    )
     labels = ["up", "down"] * (particles // 2) + ["up"] * (particles % 2)
     for hole in range(sites - particles):
         labels.insert(hole * sites // 2, "empty")
@@ -38,8 +40,7 @@ def direct(sites: int, particles: int, chi: int) -> tuple[float, float, float]:
         options = {
             "chi_list": {0: chi // 8, 2: chi // 4, 4: chi // 2, 6: chi},
             "mixer": True,
-            "mixer_params": {"disable_after": 2},
-            "chi_list_reactivates_mixer": False,
+            "mixer_params": {"disable_after": 1},
             "max_E_err": 1e-5,
             "max_S_err": np.inf,
             "max_trunc_err": np.inf,

@@ -2,10 +2,11 @@ import numpy as np
 import openfermion as of
 import pytest
 from operators import dense_spectrum, random_operator
+from references import reference_table
 from tenpy import MPS, ExactDiag, SpinHalfFermionSite
 
 from cehmb import InputError, dmrg, exact, levels, project, project_states, thermal
-from cehmb.spectra.mps.ramp import random_state
+from cehmb.spectra.mps.ramp import ramp, random_state
 from hamiltonians import chain, fermion_model, hubbard, ladder, ring, tenpy_mpo
 from hamiltonians.mpo import spin_squared_mpo
 from hamiltonians.sectors import Sector
@@ -78,6 +79,18 @@ def test_a_small_bond_dimension_has_an_honest_error():
     (ours,) = levels(dmrg(operator, chi=24, charges=0))
     truth = min(level.energy for level in levels(exact(operator), 1))
     assert 1e-5 < ours.energy - truth <= ours.energy_error < 20 * (ours.energy - truth)
+
+
+@pytest.mark.parametrize("particles", [10, 9])
+def test_each_stage_on_a_ring_knows_its_distance_from_lieb_wu(particles):
+    """The bond that closes the ring needs the mixer at every stage, and discards no weight."""
+    table = reference_table("ring_ground_energy.csv").tolist()
+    (truth,) = (energy for *case, energy in table if case == [10, 8, particles])
+    mpo = tenpy_mpo(hubbard(ring(10), U=8))
+    state = random_state(mpo.sites, Sector(particles, 5), np.random.default_rng(0))
+    _, *stages = ramp(state, mpo, 160, 8.0, [])
+    for stage in stages:
+        assert 0 < stage.energy - truth < stage.error < 10 * (stage.energy - truth)
 
 
 def test_users_states_give_the_same_matrices_as_their_vectors():

@@ -33,7 +33,7 @@ class Stage:
     chi: int
     energy: float
     error: float
-    discarded: float
+    variance: float
     doublons: float
     doublon_error: float
 
@@ -78,11 +78,12 @@ def ramp(
         expected = 0.1 * unit if last is None else min(last.error / 5, 0.1 * unit)
         untruncated = size == whole or (last is not None and max(state.chi) < last.chi)
         goal = EXACT * unit if untruncated else max(SETTLED * expected, EXACT * unit)
-        energies, discarded = _sweeps(state, mpo, size, goal, below, first=last is None)
-        error = _error(energies, discarded, last, unit)
+        energies = _sweeps(state, mpo, size, goal, below, first=last is None)
+        variance = float(abs(mpo.variance(state, energies[-1])))
+        error = _error(energies, variance, last, unit)
         doublons = float(state.expectation_value("NuNd").sum()) if state.dim[0] == 4 else 0.0
         change = abs(doublons - last.doublons) if last else np.inf
-        last = Stage(size, energies[-1], error, discarded, doublons, change)
+        last = Stage(size, energies[-1], error, variance, doublons, change)
         yield last
         if untruncated:
             return
@@ -90,8 +91,8 @@ def ramp(
 
 def _sweeps(
     state: "MPS", mpo: "MPO", chi: int, goal: float, below: Sequence["MPS"], *, first: bool
-) -> tuple[list[float], float]:
-    """The energy after each sweep at one bond dimension, and the weight that the last discards."""
+) -> list[float]:
+    """The energy after each sweep at one bond dimension."""
     from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
     from tenpy.models.lattice import TrivialLattice
     from tenpy.models.model import MPOModel
@@ -105,27 +106,26 @@ def _sweeps(
         "max_N_sites_per_ring": np.inf,
         "norm_tol": None,
         "max_N_for_ED": 64,
-        "min_sweeps": 1,
+        "min_sweeps": 4 if first else 2,
         "max_sweeps": 40 if first else 14,
-        "mixer": first,
         "combine": True,
+        # Two-site updates cannot add the states that only a distant bond needs, such as the one
+        # that closes a ring. So each stage begins with the mixer.
+        "mixer": True,
+        "mixer_params": {"amplitude": 1e-3 if first else 1e-4, "disable_after": 3 if first else 1},
     }
-    if first:
-        # The mixer lets particles cross bonds between sites that are not neighbours in the MPS.
-        options["mixer_params"] = {"amplitude": 1e-3, "decay": 2.0, "disable_after": 3}
-        options["min_sweeps"] = 4
     model = MPOModel(TrivialLattice(mpo.sites), mpo)
     engine = TwoSiteDMRGEngine(state, model, options, orthogonal_to=list(below))
     engine.lanczos_params.touch("N_max")  # unused, with a warning, if every step is small and dense
     engine.run()
     state.canonical_form()
-    return [float(energy) for energy in engine.sweep_stats["E"]], sum(engine.trunc_err_list)
+    return [float(energy) for energy in engine.sweep_stats["E"]]
 
 
-def _error(energies: list[float], discarded: float, before: Stage | None, unit: float) -> float:
+def _error(energies: list[float], variance: float, before: Stage | None, unit: float) -> float:
     """What further sweeps may gain, plus what a larger bond dimension would.
 
-    The energy falls linearly with the discarded weight, so two stages give its distance from the
+    The energy falls linearly with its variance, so two stages give its distance from the
     limit. That is doubled, since the line is only asymptotic.
     """
     gains = abs(np.diff(energies[-3:]))
@@ -133,5 +133,5 @@ def _error(energies: list[float], discarded: float, before: Stage | None, unit: 
     drift = gains[-1] * max(ratio, 0.5) / (1 - max(ratio, 0.5)) + EXACT * unit
     if before is None:
         return np.inf
-    share = discarded / max(before.discarded - discarded, 0.2 * discarded, 1e-300)
+    share = variance / max(before.variance - variance, 0.2 * variance, 1e-300)
     return float(drift + 2 * abs(before.energy - energies[-1]) * share)
