@@ -167,4 +167,4 @@ def _width(model: ReducedModel) -> int:
     """Roughly how many numbers the evaluation at one μ holds at a time."""
     resamples = [len(b.energy_resamples) for b in model.blocks if b.energy_resamples is not None]
     mixed = sum(block.number.size for block in model.blocks if block.number is not None)
-    return max(resamples, default=1) * (mixed + 2 * model.sites)
+    return 2 * max(resamples, default=1) * (mixed + 2 * model.sites)

@@ -1,6 +1,7 @@
 """How far each thing that a reduced model does not know can move its thermal averages."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from cehmb.statistics import jackknife_error
 
 PROBE_MARGIN = 3.0
 """A truncation error is read as a bound, so the probes' noise enters at three standard errors."""
+
+NOISE_REACH = 2.0
 
 TOO_NOISY = "the statistical error is too large: take more samples"
 INEXACT = "the levels are not accurate enough: lower `tolerance`, or for DMRG raise `chi`"
@@ -88,8 +91,7 @@ def common_sources(at: Setting) -> Iterator[Source]:
     """Everything but the complement and the reference."""
     model, beta, mu = at[:3]
     if any(block.energy_resamples is not None for block in model.blocks):
-        replicas = averages(block_parts(model.blocks, beta, mu, resampled=True), beta)
-        yield Source(TOO_NOISY, _noise(replicas), random=True)
+        yield Source(TOO_NOISY, _statistical_errors(at), random=True)
     for remedy, variant in model.variants.items():
         if variant.rank:
             shift = np.subtract(setting(variant, beta, mu).values, at.values)
@@ -114,6 +116,31 @@ def probe_noise(at: Setting, outside: Outside) -> Source:
     kept = block_parts(at.model.blocks, at.beta, at.mu)
     noise = _noise(averages(join([kept, outside.replicas]), at.beta))
     return Source(NOT_COVERED, PROBE_MARGIN * noise)
+
+
+def _statistical_errors(at: Setting) -> np.ndarray:
+    """The jackknife errors, from replicas that are spread to `NOISE_REACH` errors on either side.
+
+    The replicas themselves lie too close together to feel a level crossing a few errors away, which
+    at low temperature is a step in the density. Where the averages are linear, nothing changes.
+    """
+
+    def spread(centre: np.ndarray | None, replicas: np.ndarray | None) -> np.ndarray | None:
+        if centre is None or replicas is None:
+            return None
+        shifts = NOISE_REACH * np.sqrt(len(replicas) - 1) * (replicas - replicas.mean(axis=0))
+        return centre + np.concatenate([shifts, -shifts])
+
+    blocks = [
+        replace(
+            block,
+            energy_resamples=spread(block.energies, block.energy_resamples),
+            number_resamples=spread(block.number, block.number_resamples),
+        )
+        for block in at.model.blocks
+    ]
+    values = np.array(averages(block_parts(blocks, at.beta, at.mu, resampled=True), at.beta))
+    return np.sqrt(np.mean((values - np.array(at.values)[:, None]) ** 2, axis=1)) / NOISE_REACH
 
 
 def _noise(replicas: Averages) -> np.ndarray:

@@ -28,6 +28,15 @@ def test_resamples_give_the_propagated_standard_error():
     assert levels(model)[1].excitation_error == pytest.approx(error)
 
 
+def test_a_step_a_few_errors_away_is_not_taken_for_a_plateau():
+    samples = 0.5 + 0.07 * np.random.default_rng(0).normal(size=50)
+    model = orbital(samples.mean(), energy_resamples=(samples.sum() - samples[:, None]) / 49)
+    error = samples.std(ddof=1) / 50**0.5
+    near, far = thermal(model, 1e4, samples.mean() + error * np.array([-2, -8]))
+    assert near.density < 1e-12 and near.density_error > 0.1 and not near.resolved
+    assert far.resolved
+
+
 def test_a_variant_adds_its_shift_and_names_its_remedy():
     model = replace(orbital(0.5), variants={"widen the window": orbital(0.6)})
     near, far = thermal(model, 3, [0.5, 5])
