@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 COLOURS = {
     "exact": "#222222",
@@ -22,6 +23,9 @@ MARKERS = {"exact": ".", "projected": "o", "dqmc": "s", "harvest": "D", "dmrg": 
 
 MU = r"$\mu\,/\,t$"
 DENSITY = r"density $\rho$"
+
+LEGEND: dict[str, Any] = {"edgecolor": "0.8", "framealpha": 0.85, "fontsize": "small"}
+"""For a legend inside a panel, whose markers would pass for data without the frame."""
 
 _MOST_MARKERS = 100
 
@@ -82,6 +86,16 @@ def draw(
     ax.plot(xs[shown & ~good], ys[shown & ~good], linestyle="none", markerfacecolor="white", **look)
     if label:
         ax.plot([], [], linestyle="-" if band else "none", linewidth=1.1, label=label, **look)
+
+
+def plain_log_ticks(ax: Axes) -> None:
+    """Label a short logarithmic y axis 20, 50, 100, in place of 2×10¹, 3×10¹, 4×10¹."""
+    low, high = ax.get_ylim()
+    if high / low < 100 and low > 1e-3 and high < 1e5:
+        steps = (1, 2, 5) if high / low > 5 else range(1, 10)
+        ax.yaxis.set_major_locator(LogLocator(subs=steps))
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def literal(text: str) -> str:

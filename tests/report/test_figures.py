@@ -5,13 +5,13 @@ import pytest
 
 from cehmb.reduction.rows import Level, Point
 from cehmb.report.figures import study_figures
-from cehmb.report.style import COLOURS
+from cehmb.report.style import COLOURS, panels, plain_log_ticks
 from cehmb.study import Outcome, Result, Run
 
 
-def result_of(points, *, levels=(), scans=({},), t=1.0):
+def result_of(points, *, levels=(), scans=({},), t=1.0, method="projected"):
     outcome = Outcome(points=points, levels=levels)
-    runs = [Run("projected", "hubbard", scan, "", "shifted", {}, outcome) for scan in scans]
+    runs = [Run(method, "hubbard", scan, "", "shifted", {}, outcome) for scan in scans]
     settings = {"models": [{"kind": "hubbard", "t": t}] * len(scans), "scanned": list(scans[0])}
     return Result(settings, "", {}, tuple(runs))
 
@@ -39,6 +39,27 @@ def test_unresolved_points_are_hollow_and_errors_logarithmic():
 def test_axes_claim_units_of_t_only_where_t_is_one():
     points = [Point(beta, 0.0, 1.0, 0.0, resolved=True) for beta in (1.0, 2.0)]
     assert drawn(result_of(points, t=3.0))["density"].axes[0].get_xlabel() == r"$\beta$"
+    signed = [Point(1.0, mu, 1.0, 0.1, sign=1.0, sign_error=0.0) for mu in (0.0, 1.0)]
+    for t, label in ((1.0, r"$\mu\,/\,t$"), (3.0, r"$\mu$")):
+        (ax,) = drawn(result_of(signed, t=t, method="dqmc"))["dqmc_sign"].axes
+        assert ax.get_xlabel() == label
+
+
+def test_the_title_says_what_the_curves_share_and_the_legend_the_rest():
+    scans = [{"size": 4, "U": U} for U in (2.0, 4.0)]
+    top, _ = drawn(result_of([Point(8.0, 2.0, 1.0, 0.1)], scans=scans))["density"].axes
+    assert top.get_title() == "projected, size=4, β=8"
+    assert top.get_legend_handles_labels()[1] == ["U=2", "U=4"]
+    assert top.get_xticks().tolist() == [2.0]
+
+
+def test_a_short_logarithmic_axis_has_plain_labels():
+    figure, (ax,) = panels()
+    ax.set(yscale="log", ylim=(15, 600))
+    plain_log_ticks(ax)
+    figure.draw_without_rendering()
+    shown = [t.get_text() for t in ax.get_yticklabels() if 15 < t.get_position()[1] < 600]
+    assert shown == ["20", "50", "100", "200", "500"]
 
 
 def test_user_text_is_not_read_as_a_formula():

@@ -39,7 +39,7 @@ def study_figures(result: Result) -> Iterator[tuple[str, Figure]]:
         if not find_spec(module):
             continue
         for number, run in evenly(list(enumerate(runs, start=1)), MOST_SCAN_POINTS):
-            for name, figure in import_module(module).figures(run).items():
+            for name, figure in import_module(module).figures(run, result).items():
                 if run.scan:
                     figure.suptitle(literal(run.title))
                 yield f"{method}_{name}_{number}" if run.scan else f"{method}_{name}", figure

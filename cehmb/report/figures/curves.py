@@ -10,8 +10,16 @@ from matplotlib.figure import Figure
 
 from cehmb.reduction.rows import Point
 from cehmb.report.digest import evenly
-from cehmb.report.figures.layout import MOST_PANELS, grid, in_units, legend, logarithmic, member
-from cehmb.report.style import COLOURS, DENSITY, draw, literal, shades
+from cehmb.report.figures.layout import (
+    MOST_PANELS,
+    grid,
+    in_units,
+    label_x,
+    legend,
+    logarithmic,
+    member,
+)
+from cehmb.report.style import COLOURS, DENSITY, LEGEND, draw, literal, shades
 from cehmb.study.results import Result, scan_text
 
 ROUND_OFF = 1e-15
@@ -24,9 +32,13 @@ class _Curve:
     """One method's points along the axis, in one case: a scan point and a temperature."""
 
     method: str
-    case: str
+    settings: tuple[str, ...]
     x: np.ndarray
     points: Sequence[Point]
+
+    @property
+    def case(self) -> str:
+        return ", ".join(self.settings)
 
     def values(self, name: str) -> np.ndarray:
         return np.array([getattr(point, name) for point in self.points], float)
@@ -44,11 +56,11 @@ def density_figure(result: Result) -> Figure | None:
     figure, cells = grid(len(groups), stacked=1 + has_errors)
     for group, (top, *below) in zip(groups, cells, strict=True):
         _draw_all(top, group, "density")
-        top.set(ylabel=DENSITY, title=group[0].case if len(_cases(group)) == 1 else "")
+        top.set(ylabel=DENSITY, title=", ".join(_shared(group)))
         for ax in below:
             ax.sharex(top)
             _draw_errors(ax, group)
-        [top, *below][-1].set_xlabel(axis)
+        label_x([top, *below][-1], axis, (x for curve in group for x in curve.x))
     legend(figure, cells[0][0])
     return figure
 
@@ -67,9 +79,9 @@ def observables_figure(result: Result) -> Figure | None:
     figure, cells = grid(len(names))
     for name, (ax,) in zip(names, cells, strict=True):
         _draw_all(ax, curves, name)
-        ax.set(xlabel=axis, ylabel=titles[name])
-    if len(_cases(curves)) == 1:
-        figure.suptitle(curves[0].case)
+        ax.set_ylabel(titles[name])
+        label_x(ax, axis, (x for curve in curves for x in curve.x))
+    figure.suptitle(", ".join(_shared(curves)))
     legend(figure, cells[0][0])
     return figure
 
@@ -105,9 +117,10 @@ def _curves(result: Result) -> tuple[list[_Curve], str]:
         for point in run.outcome.points:
             groups.setdefault(getattr(point, fixed), []).append(point)
         for value, group in groups.items():
-            case = literal(scan_text({**run.scan, symbol: float(f"{value:.4g}")}))
+            case = {**run.scan, symbol: float(f"{value:.4g}")}
+            settings = tuple(literal(scan_text({key: case[key]})) for key in case)
             x = np.array([getattr(point, along) for point in group])
-            curves.append(_Curve(run.method, case, x, group))
+            curves.append(_Curve(run.method, settings, x, group))
     kept = evenly(_cases(curves), MOST_PANELS) if curves else []
     axis = in_units(result, r"\beta", "") if by_beta else in_units(result, r"\mu")
     return [curve for curve in curves if curve.case in kept], axis
@@ -117,14 +130,21 @@ def _cases(curves: Sequence[_Curve]) -> list[str]:
     return list(dict.fromkeys(curve.case for curve in curves))
 
 
+def _shared(curves: Sequence[_Curve]) -> list[str]:
+    """What all the curves have in common, which the title says so that the legend need not."""
+    first = curves[0]
+    names = first.settings if len(_cases(curves)) == 1 else (first.method, *first.settings)
+    return [name for name in names if all(name in (c.method, *c.settings) for c in curves)]
+
+
 def _look(curve: _Curve, cases: list[str]) -> dict[str, Any]:
     return member(curve.method, cases.index(curve.case), len(cases))
 
 
 def _draw_all(ax: Axes, curves: Sequence[_Curve], name: str) -> None:
-    cases = _cases(curves)
+    cases, shared = _cases(curves), _shared(curves)
     for curve in curves:
-        label = f"{curve.method}, {curve.case}" if len(cases) > 1 else curve.method
+        label = ", ".join(name for name in (curve.method, *curve.settings) if name not in shared)
         look, y = _look(curve, cases), curve.values(name)
         if curve.method == "exact" and len(curve.x) > 10:
             order = np.argsort(curve.x)
@@ -161,7 +181,7 @@ def _draw_errors(ax: Axes, curves: Sequence[_Curve]) -> None:
     if exact:
         ax.plot([], [], "o-", color="0.4", markersize=3, linewidth=1, label="reported")
         ax.plot([], [], "x", color="0.4", markersize=4, label=r"$|\rho - \rho_\mathrm{exact}|$")
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(**LEGEND)
     logarithmic(ax)
     floored = any((np.asarray(line.get_ydata()) == ROUND_OFF).any() for line in ax.lines)
     ax.set_ylabel("density error" + (", or round-off" if floored else ""))

@@ -5,27 +5,28 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cehmb.report.style import COLOURS, draw, panels, shades
-from cehmb.study.results import Row, Run
+from cehmb.report.figures.layout import in_units
+from cehmb.report.style import COLOURS, LEGEND, draw, panels, shades
+from cehmb.study.results import Result, Row, Run
 
-TAU = r"$\tau\, t$"
 MOST_PANELS = 6
 
 NOISE_EDGE = 2.0
 """The largest eigenvalue of whitened noise."""
 
 
-def figures(run: Run) -> dict[str, Figure]:
+def figures(run: Run, result: Result) -> dict[str, Figure]:
     """Each shows, for every charge, the channel that holds the sector's lowest level."""
     sectors, decays, metric = (
         run.outcome.tables.get(n, ()) for n in ("sectors", "decays", "metric")
     )
     if not sectors:
         return {}
+    time, energy = in_units(result, r"\tau", ""), in_units(result, r"E_\mathrm{eff}")
     return {
-        "effective_energies": _effective_energies(sectors[:MOST_PANELS], decays),
+        "effective_energies": _effective_energies(sectors[:MOST_PANELS], decays, time, energy),
         "metric": _metric(sectors, metric),
-        "signal_to_noise": _signal_to_noise(sectors, decays),
+        "signal_to_noise": _signal_to_noise(sectors, decays, time),
     }
 
 
@@ -33,7 +34,9 @@ def _label(sector: Row) -> str:
     return rf"$\Delta N = {sector['charge']}$, $S = {sector['spin']:g}$"
 
 
-def _effective_energies(sectors: Sequence[Row], decays: Sequence[Row]) -> Figure:
+def _effective_energies(
+    sectors: Sequence[Row], decays: Sequence[Row], xlabel: str, ylabel: str
+) -> Figure:
     columns = min(len(sectors), 3 - (len(sectors) == 4))
     figure, axes = panels(-(-len(sectors) // columns), columns)
     for ax in axes[len(sectors) :]:
@@ -57,9 +60,9 @@ def _effective_energies(sectors: Sequence[Row], decays: Sequence[Row]) -> Figure
             draw(ax, x, y, error=dy, colour=colour, marker=marker, label=label, band=False)
             highest = max([highest, *y[:1]])
         height = highest - energy
-        ax.set(xlabel=TAU, ylabel=r"$E_\mathrm{eff}\,/\,t$", title=_label(sector))
+        ax.set(xlabel=xlabel, ylabel=ylabel, title=_label(sector))
         ax.set_ylim(energy - 0.7 * height, highest + 0.2 * height)
-    axes[0].legend(frameon=False)
+    axes[0].legend(**LEGEND)
     return figure
 
 
@@ -73,11 +76,11 @@ def _metric(sectors: Sequence[Row], metric: Sequence[Row]) -> Figure:
     ax.set(xlabel="direction", ylabel="eigenvalue of the metric / noise", yscale="log")
     ax.set_ylim(bottom=0.1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(**LEGEND)
     return figure
 
 
-def _signal_to_noise(sectors: Sequence[Row], decays: Sequence[Row]) -> Figure:
+def _signal_to_noise(sectors: Sequence[Row], decays: Sequence[Row], time: str) -> Figure:
     figure, (by_charge, by_time) = panels(1, 2, sharey=True)
     shown = [sector for sector in sectors if sector["signal_to_noise"] > 0]
     x, y = ([sector[key] for sector in shown] for key in ("charge", "signal_to_noise"))
@@ -87,11 +90,11 @@ def _signal_to_noise(sectors: Sequence[Row], decays: Sequence[Row]) -> Figure:
         rows = [row for row in own if row["signal_to_noise"] > 0]
         x, y = ([row[key] for row in rows] for key in ("tau", "signal_to_noise"))
         draw(by_time, x, y, colour=colour, label=_label(sector))
-    title = rf"at $\tau\, t = {sectors[0]['probe_time']:.2g}$"
+    title = f"at {time} = {sectors[0]['probe_time']:.2g}"
     by_charge.set(xlabel=r"added particles $\Delta N$", ylabel="signal / noise", title=title)
     by_charge.set_yscale("log")
     by_charge.set_ylim(bottom=0.5)
     by_charge.xaxis.set_major_locator(MaxNLocator(integer=True))
-    by_time.set(xlabel=TAU)
+    by_time.set(xlabel=time)
     by_time.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     return figure

@@ -1,6 +1,7 @@
 """What the figures of a whole study share: grids of panels, tints and units."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from cehmb.report.style import COLOURS, MARKERS, panels
+from cehmb.report.style import COLOURS, LEGEND, MARKERS, panels, plain_log_ticks
 from cehmb.study.results import Result
 
 MOST_PANELS = 6
@@ -45,6 +46,13 @@ def in_units(result: Result, symbol: str, operation: str = "/") -> str:
     return rf"${symbol}\,{operation}\,t$" if unit else f"${symbol}$"
 
 
+def label_x(ax: Axes, label: str, values: Iterable[float]) -> None:
+    """Name the x axis. A lone value gets the only tick, in place of a crowded range around it."""
+    ax.set_xlabel(label)
+    if len(distinct := set(values)) == 1:
+        ax.set_xticks(list(distinct))
+
+
 def logarithmic(ax: Axes) -> None:
     """Make the y axis logarithmic if it has data, and wide enough to label a power of ten."""
     values = np.concatenate([[], *(np.asarray(line.get_ydata(), float) for line in ax.lines)])
@@ -55,6 +63,7 @@ def logarithmic(ax: Axes) -> None:
         )
         ax.set_ylim(values.min() / margin, values.max() * margin)
         ax.set_yscale("log")
+        plain_log_ticks(ax)
 
 
 def legend(figure: Figure, ax: Axes) -> None:
@@ -64,4 +73,4 @@ def legend(figure: Figure, ax: Axes) -> None:
         figure.set_figwidth(figure.get_figwidth() + 0.6 + 0.065 * max(map(len, names)))
         figure.legend(handles, names, loc="outside right upper", frameon=False, fontsize="small")
     elif names:
-        ax.legend(edgecolor="none", framealpha=0.85, fontsize="small")
+        ax.legend(**LEGEND)

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cehmb.report.figures.curves import ROUND_OFF
-from cehmb.report.style import COLOURS, draw, panels
-from cehmb.study.results import Run
+from cehmb.report.style import COLOURS, LEGEND, draw, panels
+from cehmb.study.results import Result, Run
 
 
-def figures(run: Run) -> dict[str, Figure]:
+def figures(run: Run, result: Result) -> dict[str, Figure]:
     if not (rows := run.outcome.tables.get("rank")):
         return {}
     rank, error, missing = (
@@ -22,5 +22,5 @@ def figures(run: Run) -> dict[str, Figure]:
     draw(ax, rank, error, resolved=error <= tolerance, colour=colour, label="density error")
     ax.axhline(tolerance, color="0.2", linewidth=0.7, label="tolerance")
     ax.set(xscale="log", yscale="log", xlabel="rank $R$", ylabel=r"largest over $\beta$ and $\mu$")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(**LEGEND)
     return {"rank": figure}

@@ -6,13 +6,13 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from cehmb.report.style import COLOURS, panels
-from cehmb.study.results import Row, Run
+from cehmb.report.style import COLOURS, LEGEND, panels
+from cehmb.study.results import Result, Row, Run
 
 _LOOKS = {"conditional": (COLOURS["projected"], "o"), "product": ("#E69F00", "s")}
 
 
-def figures(run: Run) -> dict[str, Figure]:
+def figures(run: Run, result: Result) -> dict[str, Figure]:
     return {"compression": compression_figure(run.outcome.tables["compression"])}
 
 
@@ -39,5 +39,5 @@ def compression_figure(rows: Sequence[Row]) -> Figure:
         )
         ax.set_xticks(ticks, [str(tick) for tick in ticks])
         ax.xaxis.set_minor_locator(NullLocator())
-        ax.legend(frameon=False)
+        ax.legend(**LEGEND)
     return figure

@@ -12,8 +12,8 @@ A method is one module of this package, named in `ADAPTERS`, that defines `METHO
     METHOD = Method(Options, check, run, extendable=("chains", "sweeps"))
 
 The module is imported whenever a study names the method, so it imports its solver inside these
-functions. If `cehmb.report.figures` has a module of the same name, its `figures(run)` draws the
-method's own figures.
+functions. If `cehmb.report.figures` has a module of the same name, its `figures(run, result)`
+draws the method's own figures.
 """
 
 from collections.abc import Callable
