@@ -63,7 +63,7 @@ def gevp(
     from cehmb.reduction.correlators import correlators
     from cehmb.reduction.thermal import thermal
     from cehmb.reduction.transfer import reduce_correlators
-    from cehmb.study.grids import check_points
+    from cehmb.study.grids import LARGEST, check_points
     from hamiltonians.errors import InputError
 
     betas, mus = option_values("--beta", beta) or [], option_values("--mu", mu) or []
@@ -71,6 +71,8 @@ def gevp(
     if (betas or mus) and not (betas and mus and has_number):
         raise InputError("densities need --beta, --mu and --number: give all three")
     check_points(len(betas) * len(mus))
+    if 0 < a < 1 / LARGEST or a > LARGEST:
+        raise InputError(f"--a is {a:g}: give a time step from {1 / LARGEST:g} to {LARGEST:g}")
 
     matrices = _read(file, key, n0, n)
     if not isinstance(matrices, list) and matrices.ndim < 4:

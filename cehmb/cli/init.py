@@ -10,7 +10,7 @@ def init(
     name: Annotated[
         str,
         typer.Argument(
-            metavar="[NAME]",
+            metavar="NAME",
             help="An example (see --list). Any other name is a file to write the ring example to.",
         ),
     ] = "ring",
@@ -32,6 +32,8 @@ def init(
         for example, text in examples.items():
             typer.echo(f"{example:{width}}  {text.splitlines()[0].removeprefix('# ')}")
         return
+    if Path(name).name in ("", "..") or name.endswith(("/", "\\")):
+        raise InputError(f"{name!r} is not a file name: give one, or an example from --list")
     target = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
     example = target.stem.lower().replace("_", "-")
     example = next((key for key in examples if key.replace("_", "-") == example), "ring")

@@ -24,7 +24,7 @@ def read_text(path: Path, *, megabytes: int, if_binary: str) -> str:
             data = file.read(megabytes * 2**20 + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
-        raise InputError(f"{path}: cannot be read ({cause.lower()}): check the path") from None
+        raise InputError(f"{path}: cannot be read ({cause.lower()}): {_hint(path)}") from None
     if len(data) > megabytes * 2**20:
         raise InputError(f"{path}: is larger than the limit of {megabytes} MB for such a file")
     try:
@@ -50,6 +50,16 @@ def beside(folder: Path, name: str) -> Path:
             if (path := folder / Path(spelling).expanduser()).exists():
                 return path
     return folder / name
+
+
+def _hint(path: Path) -> str:
+    """The file that was probably meant: this one with a suffix, or in another letter case."""
+    with suppress(OSError, ValueError):
+        for other in sorted(path.parent.iterdir()):
+            near = path.name.casefold() in (other.name.casefold(), other.stem.casefold())
+            if near and other.name != path.name and other.is_file():
+                return f"did you mean {other}?"
+    return "check the path"
 
 
 def _decoded(data: bytes) -> str:

@@ -76,7 +76,10 @@ def _finite(given: Any) -> float:
 
 def _spaced(start: float, stop: float, num: float) -> list[float]:
     if num < 1 or num != int(num):
-        raise InputError(f"num is {num:g}, but counts the points of the range: give 1 or more")
+        raise InputError(
+            f"num is {num:g}, but counts the points of the range and is not a step: give a whole "
+            "number, 1 or more"
+        )
     if num == 1 and start != stop:
         raise InputError("one point cannot span a range: num counts the points, so raise it")
     check_points(num)

@@ -136,7 +136,9 @@ class HubbardSection(ModelSection):
     def _check_size(self) -> None:
         if len(self._shape) != (2 if self.lattice in _PLANAR else 1):
             example = "two lengths, as in [4, 4]" if self.lattice in _PLANAR else "one length"
-            raise KeyFault("size", f"a {self.lattice} lattice takes {example}")
+            raise KeyFault(
+                "size", f"a {self.lattice} lattice takes {example}; several sizes go in [scan]"
+            )
         if self._sites > MAX_SITES:
             raise KeyFault("size", f"{self._sites:,} sites exceed the limit of {MAX_SITES:,}")
 

@@ -16,6 +16,13 @@ from hamiltonians.text import plain_signs
 
 AnySection = TypeVar("AnySection", bound="Section")
 
+_HOMES = {
+    "seed": "at the top of the file, before the first section",
+    "beta": "in [thermal], where it can be a list or a range",
+    "mu": "in [thermal], where it can be a list or a range",
+}
+"""Where the keys belong that are often written elsewhere."""
+
 _WORDS = {
     "a valid boolean": "true or false",
     "a valid tuple": "a list",
@@ -66,10 +73,11 @@ def respelled(given: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for written, value in given.items():
         key = known_spelling(str(written), known)
-        if key is None and fold(str(written)) == "seed":
-            raise KeyFault(written, "belongs at the top of the file, before the first section")
+        if key is None and (home := _HOMES.get(fold(str(written)))):
+            raise KeyFault(written, f"belongs {home}")
         if key is None:
-            raise KeyFault(written, f"unknown key: {suggestion(str(written), known)}")
+            noun = "section" if "model" in known and isinstance(value, Mapping) else "key"
+            raise KeyFault(written, f"unknown {noun}: {suggestion(str(written), known)}")
         if key in values:
             raise KeyFault(written, f"`{key}` is given twice, in different spellings: keep one")
         values[key] = value

@@ -23,6 +23,7 @@ RESULT_FILE = "result.h5"
 FORMAT = "cehmb-result"
 FORMAT_VERSION = 1
 
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _INDEX = "index.json"
 _RECORDS = {
     "reduced_model": ReducedModel,
@@ -71,13 +72,16 @@ def load_settings(path: Path) -> dict[str, Any]:
 def _opened(path: Path) -> Iterator[h5py.File]:
     try:
         path = path / RESULT_FILE if path.is_dir() else path
-        with path.open("rb"):
-            pass
+        with path.open("rb") as stream:
+            start = stream.read(len(_HDF5_MARK))
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({(error.strerror or '').lower()}): give the folder of a "
             "finished `cehmb run`; to finish a run, start it again"
         ) from None
+    # The advice to delete a damaged result must never be given about somebody's other file.
+    if path.name != RESULT_FILE and not _HDF5_MARK.startswith(start):
+        raise InputError(f"{path}: is not a result: give the folder that `cehmb run` wrote")
     try:
         with h5py.File(path, "r", locking=False) as file:
             _check_format(path, file.attrs)

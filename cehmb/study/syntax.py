@@ -104,6 +104,10 @@ def _explained(message: str, text: str) -> str:
     remedy = "a line is `[section]` or `key = value`, and a comment starts with #"
     if cause.startswith("Cannot"):
         remedy = "give each key and each section once"
+    elif line.startswith("```"):
+        remedy = "remove the lines of ``` that fence the study"
+    elif re.match(r"\w*[^\W\0-\x7f]\w*\s*=", line):
+        remedy = "spell keys in Latin letters, as in beta, mu and dtau"
     elif "\\" in line:
         remedy = "write / in a path, or put it in 'single quotes'"
     elif re.match(r"[^=]*=\s*[^\W\d]", line):

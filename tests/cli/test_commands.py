@@ -103,6 +103,10 @@ def test_quick_commands_import_no_slow_library(demo, arguments, unwanted):
     assert done.stdout.count("\n") < 80
 
 
+def test_the_help_cuts_no_summary_short():
+    assert "beside the printed values." in " ".join(command("--help").out.split())
+
+
 def test_show_writes_tables_elsewhere_but_never_into_a_run(demo, tmp_path, monkeypatch):
     monkeypatch.setattr("cehmb.report.publish.study_figures", lambda result: ())
     assert command("show", demo[0], "--mu", "1:2:3", "--out", tmp_path / "new").status == 0
@@ -210,7 +214,8 @@ def test_paths_that_cannot_be_used(study):
     assert "absent.toml: cannot be read" in refusal("run", "absent.toml")
     assert "cannot be written to" in refusal("run", path, "--out", path)
     assert "no saved work" in refusal("run", path, "--reuse", "absent")
-    assert "cut short, damaged, or not a result" in refusal("show", path)
+    assert "did you mean study.toml?" in refusal("run", "Study")
+    assert "is not a result: give the folder" in refusal("show", path)
 
 
 def test_a_scan_is_one_table_and_one_set_of_figures(study, tmp_path):
@@ -249,4 +254,6 @@ def test_init_writes_each_example_and_overwrites_nothing(study, tmp_path):
     assert load_study("scan.toml").scanned == ("size", "U")
     assert (tmp_path / "new folder" / "mine.toml").read_text(encoding="utf-8") == RING
     assert "file exists" in refusal("init", study("mine"))
+    for name in ("", ".", "folder/"):
+        assert "is not a file name" in refusal("init", name)
     assert (tmp_path / "study.toml").read_text() == "mine"

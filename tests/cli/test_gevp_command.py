@@ -35,6 +35,17 @@ def test_levels_with_errors(saved):
     assert "Retained rank 3, condition number" in command("gevp", saved, *WINDOW).out
 
 
+@pytest.mark.parametrize("a", [1e-12, 1e6])
+def test_the_time_step_only_sets_the_unit_of_energy(saved, a):
+    scaled = numbers(command_json("gevp", saved, *WINDOW, "--a", a)) * a / 0.2
+    assert scaled == pytest.approx(numbers(command_json("gevp", saved, *WINDOW)))
+
+
+@pytest.mark.parametrize("a", [1e-320, 1e300])
+def test_a_time_step_out_of_range_is_refused(saved, a):
+    assert "give a time step from 1e-12" in refusal("gevp", saved, *WINDOW, "--a", a)
+
+
 def test_every_format_gives_the_same_levels(saved, tmp_path):
     import pyerrors
 

@@ -83,7 +83,7 @@ def test_files_as_people_save_them(load, content):
     ("old", "new", "message"),
     [
         ("lattice", "latice", r"line 5: \[model\] latice: unknown key: did you mean `lattice`"),
-        ("[thermal]", "[termal]", "line 11: termal: unknown key: did you mean `thermal`"),
+        ("[thermal]", "[termal]", "line 11: termal: unknown section: did you mean `thermal`"),
         ("budget", "budgte", r"line 17: \[projected\] budgte: .*`budget`"),
         ('"square"', '"sqare"', "line 5.*did you mean `square`"),
         ('"hubbard"', '"ising"', "line 4.*use one of hubbard, fermion, spin-boson"),
@@ -103,7 +103,7 @@ def test_files_as_people_save_them(load, content):
         ("t2 = 0.5", "seed = 1", "line 8.*top of the file"),
         ("t2 = 0.5", "sites = 6", "line 8.*does not go with"),
         ("size = [2, 3]", "", r"line 3: \[model\] size: is missing"),
-        ("[2, 3]", "[2, 3, 4]", "two lengths"),
+        ("[2, 3]", "[2, 3, 4]", r"two lengths.*\[scan\]"),
         ("[2, 3]", "[2, 2.5]", "entry 2: must be a whole number"),
         ("[2, 3]", "[0, 2]", "at least 1"),
         ("[2, 3]", "[1000, 1000]", "1,000,000 sites exceed the limit"),
@@ -111,7 +111,7 @@ def test_files_as_people_save_them(load, content):
         ("[2.0, 8.0]", "[]", "empty"),
         ("[2.0, 8.0]", "[true]", "true"),
         ("num = 5", "step = 5", "start, stop and num"),
-        ("num = 5", "num = 0.5", "counts the points"),
+        ("num = 5", "num = 0.5", "counts the points.*not a step"),
         ("num = 5", "num = 1e11", "limit of 100,000"),
         ("num = 5", "num = 60000", "120,000 points"),
         ("seed = 3", "seed = -3", "line 1: seed: must be at least 0"),
@@ -119,7 +119,10 @@ def test_files_as_people_save_them(load, content):
         ("[projected]", "[[projected]]", "must be a section"),
         (CLEAN[CLEAN.index("[projected]") :], "", "no method to run"),
         (CLEAN, "", r"no \[model\]"),
-        ("64", "64\n[scan]\nbeta = [1]", r"line 19: \[scan\] beta: unknown key"),
+        ("64", "64\n[scan]\nbeta = [1]", r"line 19: \[scan\] beta: belongs in \[thermal\]"),
+        ("t2 = 0.5", "mu = 1", r"line 8: \[model\] mu: belongs in \[thermal\]"),
+        ("beta =", "β =", "line 12.*Latin letters"),
+        ("seed = 3", "```toml\nseed = 3", "line 1.*remove the lines of ```"),
         ("64", "64\n[scan]\nU = [1, 1]", "twice"),
         ("64", '64\n[scan]\nU = [1, "x"]', r"line 19: \[scan\] U \(at U=x\): must be a number"),
         ("64", "64\n[scan]\nU = {start=0, stop=1, num=1001}", "limit of 1,000"),
@@ -176,6 +179,11 @@ def test_a_scan_runs_through_every_combination(load):
     assert [study.scan_point(model) for model in study.models] == [
         {"size": size, "U": U} for size in ([2, 2], [2, 4]) for U in (0.0, 8.0)
     ]
+
+
+def test_one_harvest_operator_needs_no_list():
+    study = make_study({"model": {"lattice": "ring", "size": 4}, "harvest": {"operators": "[0^]"}})
+    assert study.settings()["harvest"]["operators"] == ["[0^]"]
 
 
 def test_ranges_hit_round_numbers():
