@@ -18,6 +18,7 @@ lint: install
 install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
+	@echo "Installing into $(VENV), once: about 1.5 GB, and a minute or two."
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
