@@ -59,7 +59,8 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ.setdefault(variable, "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            # A file in a legacy code page would get ? for every β, μ and ρ.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
         app(arguments, prog_name="cehmb")
     except Exception as error:

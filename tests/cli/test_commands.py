@@ -1,11 +1,12 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 
 import openfermion as of
 import pytest
-from commands import command, command_json, refusal
+from commands import PROGRAM, command, command_json, refusal
 from operators import dense_spectrum, dense_thermal
 
 from cehmb.datafiles import data_folder
@@ -101,6 +102,12 @@ def test_quick_commands_import_no_slow_library(demo, arguments, unwanted):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & unwanted
     assert done.stdout.count("\n") < 80
+
+
+def test_redirected_output_keeps_its_symbols_in_any_locale(demo):
+    legacy = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run([*PROGRAM, "show", demo[0]], capture_output=True, env=legacy, check=True)
+    assert done.stdout.decode("utf-8") == demo[1].out
 
 
 def test_the_help_cuts_no_summary_short():
