@@ -18,7 +18,7 @@ def points(count: int, folder: Path) -> str:
 
 def scan_points(count: int, folder: Path) -> str:
     model = RING.replace("projected", "exact")
-    return model + f'mu = "0:4:11"\n[scan]\nU = {{ start = 1, stop = 8, num = {count} }}'
+    return model + f'mu = "0:4:11"\n[scan]\nU = {[1 + step / 16 for step in range(count)]}'
 
 
 def terms(count: int, folder: Path) -> str:
