@@ -52,7 +52,7 @@ def fermion_model(
     """Check a symbolic operator and fix its sites. A `FermionModel` passes through."""
     if isinstance(operator, FermionModel):
         return operator
-    written = _written_terms(operator)
+    written = written_terms(operator)
     needed = max((mode for term in written for mode, _ in term), default=-1) // (1 + spinful) + 1
     sites = needed if sites is None else sites
     if sites < 1:
@@ -101,7 +101,7 @@ def scale(terms: Terms) -> float:
     return max((abs(c) for term, c in terms.items() if term), default=0.0)
 
 
-def _written_terms(operator: Any) -> Terms:
+def written_terms(operator: Any) -> Terms:
     from openfermion import FermionOperator
 
     if not isinstance(operator, FermionOperator):

@@ -4,7 +4,7 @@ The direct script finds the same levels: the lowest with N = L, L âˆ’ 1 and L âˆ
 their degenerate partners it must, as we do, go on until it finds a state that lies higher. Its time
 for the three ground states alone is shown too.
 
-    python scripts/benchmark_dmrg.py [--sites 16] [--chi 400] [--no-peer]
+    python scripts/benchmark_dmrg.py [--sites 16] [--chi 500] [--no-peer]
 """
 
 import argparse
@@ -54,7 +54,7 @@ def direct(sites: int, particles: int, chi: int) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sites", type=int, default=16, choices=[10, 12, 16, 30])
-    parser.add_argument("--chi", type=int, default=400)
+    parser.add_argument("--chi", type=int, default=500)
     parser.add_argument("--no-peer", action="store_true")
     arguments = parser.parse_args()
     sites, chi = arguments.sites, arguments.chi

@@ -139,6 +139,7 @@ def main() -> None:
     for name, rows in tables.items():
         write_csv(rows, arguments.out / f"{name}.csv")
     save(scale_up_figure(tables), arguments.out / "scale_up.png")
+    print(f"The tables and the figure are in {arguments.out}")
 
 
 if __name__ == "__main__":

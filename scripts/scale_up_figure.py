@@ -30,9 +30,9 @@ def scale_up_figure(tables: Mapping[str, Rows]) -> Figure:
 
     harvested = [row for row in tables["charges"] if "condition" in row]
     _family(signal, harvested, "charge", "sites", "signal_to_noise")
-    signal.set(ylabel=r"harvest: signal-to-noise at $\tau t \approx 1$")
+    signal.set(ylabel=r"harvest: signal / noise at $\tau t \approx 1$")
     _family(condition, harvested, "charge", "sites", "condition")
-    condition.set(ylabel="harvest: condition number of the metric")
+    condition.set(ylabel="harvest: condition number")
 
     for (lattice, method), rows in _grouped(tables["cost"], "lattice", "method"):
         x, y = ([row[name] for row in rows] for name in ("sites", "cpu_seconds"))

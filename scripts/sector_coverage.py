@@ -2,10 +2,10 @@
 
 Copy it, and change the model, the target and the budgets below.
 
-    python scripts/sector_coverage.py [FOLDER]
+    python scripts/sector_coverage.py [--out DIR]
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 from cehmb import adaptive, diagnose, lowest, multi_mu, thermal, truncate
@@ -58,7 +58,10 @@ def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_csv(table, folder / "sector_coverage.csv")
     save(figure, folder / "sector_coverage.png")
+    print(f"The table and the figure are in {folder}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "results/sector_coverage"))
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--out", type=Path, default=Path("results/sector_coverage"))
+    main(parser.parse_args().out)

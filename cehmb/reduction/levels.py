@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import hypot
 from typing import NamedTuple
 
@@ -12,9 +13,13 @@ from cehmb.reduction.model import Block, ReducedModel
 from cehmb.reduction.rows import Level
 from cehmb.reduction.uncertainty import INEXACT, SMALL_BUDGET, TOO_NOISY
 from cehmb.statistics import jackknife_error
+from hamiltonians.checks import check_count
 
 DEGENERATE = 1e-11
 """Energies closer than this, relative to the largest in magnitude, are one level."""
+
+APART = 3.0
+"""A noisy level has no known degeneracy if a neighbour lies within so many errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,8 @@ def levels(model: ReducedModel, count: int = 4) -> list[Level]:
     A level is resolved if its error is within the model's tolerance, and no state outside
     the reduced space may lie at or below it.
     """
-    sectors = _sectors(model, count)
+    check_count("count", count)
+    sectors = _sectors(model, count + 1)
     if not sectors:
         return []
     ground = min((groups[0] for groups in sectors.values()), key=lambda group: group.energy)
@@ -71,7 +77,21 @@ def levels(model: ReducedModel, count: int = 4) -> list[Level]:
             reason=reason,
         )
 
-    return [row(group) for groups in sectors.values() for group in groups]
+    found = []
+    for groups in sectors.values():
+        rows = [row(group) for group in groups]
+        found += (rows if groups[0].resamples is None else _without_doubtful_counts(rows))[:count]
+    return found
+
+
+def _without_doubtful_counts(rows: list[Level]) -> list[Level]:
+    """Noise splits a level that spans several symmetry blocks, and can reorder close ones."""
+    energies, errors = np.array([(r.excitation, r.excitation_error or 0.0) for r in rows]).T
+    close = np.pad(np.diff(energies) < APART * np.hypot(errors[1:], errors[:-1]), 1)
+    return [
+        replace(row, degeneracy=None) if any(sides) else row
+        for row, sides in zip(rows, pairwise(close), strict=True)
+    ]
 
 
 def floors(model: ReducedModel) -> dict[int, tuple[float, str]]:

@@ -174,7 +174,7 @@ def _levels(particles: int | None, sector: Assessment, ground: Assessment) -> li
 
     gaps = data.estimate(np.diff(rows, axis=1))
     alike = np.array([p == q for p, q in pairwise(numbers)], bool)
-    same = alike & (gaps.value < 1e-9 * max(1.0, np.abs(rows[0]).max()))
+    same = alike & (gaps.value < 1e-9 * max(0.1 / data.a, np.abs(rows[0]).max()))
     blurred = np.pad(alike & ~same & (gaps.value < SIGNIFICANT * gaps.error), 1)
     reasons = sector.reasons(TOLERANCE)
     levels = []

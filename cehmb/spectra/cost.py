@@ -84,6 +84,6 @@ def _entries(model: FermionModel) -> float:
 def _refuse_beyond_memory(cost: Cost, need: str, remedy: str) -> None:
     if cost.memory > (limit := memory_limit()):
         raise InputError(
-            f"{need} states, which takes about {cost.memory / 1e9:,.1f} GB of memory, and there "
+            f"{need} states, which takes about {cost.memory / 1e9:.3g} GB of memory, and there "
             f"is {limit / 1e9:.1f} GB: {remedy}"
         )

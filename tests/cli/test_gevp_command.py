@@ -35,7 +35,7 @@ def test_levels_with_errors(saved):
     assert "Retained rank 3, condition number" in command("gevp", saved, *WINDOW).out
 
 
-@pytest.mark.parametrize("a", [1e-12, 1e6])
+@pytest.mark.parametrize("a", [1e-12, 1e12])
 def test_the_time_step_only_sets_the_unit_of_energy(saved, a):
     scaled = numbers(command_json("gevp", saved, *WINDOW, "--a", a)) * a / 0.2
     assert scaled == pytest.approx(numbers(command_json("gevp", saved, *WINDOW)))

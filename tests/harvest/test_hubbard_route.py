@@ -26,10 +26,11 @@ def check_levels(model, exact, least):
     below, checked = {}, 0
     for level in levels(model):
         known, place = states(exact, level.particles), below.get(level.particles, 0)
-        below[level.particles] = place + level.degeneracy
-        if level.resolved:
-            own = known[place : place + level.degeneracy]
+        below[level.particles] = place + (level.degeneracy or np.inf)
+        if level.resolved and place < np.inf:
+            own = known[place : place + (level.degeneracy or 1)]
             assert np.ptp(own) < 1e-9, level
+            assert not level.degeneracy or np.isclose(known, own[0]).sum() == len(own), level
             assert abs(level.excitation - (own[0] - ground)) <= 3.5 * level.excitation_error + 1e-9
             assert abs(level.energy - own[0]) <= 3.5 * level.energy_error, level
             checked += 1

@@ -37,6 +37,15 @@ def test_a_step_a_few_errors_away_is_not_taken_for_a_plateau():
     assert far.resolved
 
 
+def test_noisy_levels_within_errors_of_each_other_have_no_degeneracy():
+    samples = [0.5, 0.5, 1.5] + 0.07 * np.random.default_rng(0).normal(size=(50, 3))
+    replicas = (samples.sum(axis=0) - samples) / 49
+    noisy = Block(samples.mean(axis=0), 1, copies=np.array([2, 4, 3]), energy_resamples=replicas)
+    model = ReducedModel(1, (Block(np.zeros(1), 0), noisy))
+    assert [level.degeneracy for level in levels(model)] == [1, None, None, 3]
+    assert [level.degeneracy for level in levels(model, 1)] == [1, None]
+
+
 def test_a_variant_adds_its_shift_and_names_its_remedy():
     model = replace(orbital(0.5), variants={"widen the window": orbital(0.6)})
     near, far = thermal(model, 3, [0.5, 5])

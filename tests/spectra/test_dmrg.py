@@ -5,7 +5,7 @@ from operators import dense_spectrum, random_operator
 from references import reference_table
 from tenpy import MPS, ExactDiag, SpinHalfFermionSite
 
-from cehmb import InputError, dmrg, exact, levels, project, project_states, thermal
+from cehmb import InputError, adaptive, dmrg, exact, levels, project, project_states, thermal
 from cehmb.spectra.mps.ramp import ramp, random_state
 from hamiltonians import chain, fermion_model, hubbard, ladder, ring, tenpy_mpo
 from hamiltonians.mpo import spin_squared_mpo
@@ -77,7 +77,7 @@ def test_other_symmetries_and_fillings(operator, options):
 def test_a_small_bond_dimension_has_an_honest_error():
     operator = hubbard(chain(8), U=4)
     (ours,) = levels(dmrg(operator, chi=24, charges=0))
-    truth = min(level.energy for level in levels(exact(operator), 1))
+    truth = min(level.energy for level in levels(adaptive(operator, beta=100, mu=0), 1))
     assert 1e-5 < ours.energy - truth <= ours.energy_error < 20 * (ours.energy - truth)
 
 

@@ -1,6 +1,7 @@
 """The half-filled reference: which models have one, and its trial state and symmetries."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Reference:
         """How many different Green functions the two spins have."""
         return 2 if self.imbalance else 1
 
-    @property
+    @cached_property
     def hop(self) -> float:
         """The unit of energy: t on the usual lattices, and a quarter of ‖K‖ if that is larger."""
         largest = max(abs(self.hopping).max(), np.linalg.norm(self.hopping, 2) / 4)

@@ -16,13 +16,15 @@ from cehmb.harvest.hubbard.families import Family, operator_charge
 from cehmb.harvest.hubbard.reference import Reference, half_filled_reference
 from cehmb.harvest.hubbard.schedule import Schedule, schedule
 from cehmb.harvest.hubbard.settings import Sampling
+from cehmb.memory import memory_limit
+from hamiltonians.errors import InputError
 from hamiltonians.model import (
     FermionModel,
     Hamiltonian,
     Term,
-    _written_terms,
     fermion_model,
     normal_ordered,
+    written_terms,
 )
 
 SHARES = 8
@@ -55,7 +57,7 @@ def resolve(hamiltonian: Hamiltonian, settings: Sampling) -> tuple[Request, Sche
     model = fermion_model(hamiltonian)
     reference = half_filled_reference(model)
     times = schedule(reference, settings.dtau, settings.projection)
-    operators = [normal_ordered(_written_terms(operator)) for operator in settings.operators]
+    operators = [normal_ordered(written_terms(operator)) for operator in settings.operators]
     charges = settings.charges
     if charges is None:
         own = [abs(operator_charge(terms, model.sites)) for terms in operators]
@@ -84,6 +86,11 @@ def sampling_cost(hamiltonian: Hamiltonian, settings: Sampling) -> tuple[float, 
         for dtau, share in zip(times.dtau, shares(times), strict=True)
     )
     memory = 2500 * _products(request) + 100 * times.points * request.sites**2
+    if memory > (limit := memory_limit()):
+        raise InputError(
+            f"this harvest needs about {memory / 1e9:.3g} GB of memory, and there is "
+            f"{limit / 1e9:.3g} GB: lower `dictionary`, `charges` or the size"
+        )
     return settings.chains * seconds, memory
 
 

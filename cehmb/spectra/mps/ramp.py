@@ -79,6 +79,8 @@ def ramp(
         untruncated = size == whole or (last is not None and max(state.chi) < last.chi)
         goal = EXACT * unit if untruncated else max(SETTLED * expected, EXACT * unit)
         energies = _sweeps(state, mpo, size, goal, below, first=last is None)
+        # TeNPy's last energy precedes a truncation, and that slip would swamp the variance.
+        energies[-1] = float(mpo.expectation_value(state).real)
         variance = float(abs(mpo.variance(state, energies[-1])))
         error = _error(energies, variance, last, unit)
         doublons = float(state.expectation_value("NuNd").sum()) if state.dim[0] == 4 else 0.0
