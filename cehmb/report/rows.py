@@ -52,13 +52,6 @@ class Report:
         ]
 
 
-def report_of(
-    method: str, points: Sequence[Point], levels: Sequence[Level], warnings: Sequence[str]
-) -> Report:
-    """The report of a lone calculation, outside a study."""
-    return Report([Part(method, {"method": method}, points, levels, warnings)])
-
-
 def study_report(result: Result) -> Report:
     return Report([_part(run) for run in result.runs])
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
-from cehmb.simd import LINE_BYTES
+from cehmb.simd import LINE_BYTES, aligned_zeros
 from cehmb.spectra.kernels import recur, recur_pairs
 
 WIDTH = 16
@@ -45,10 +45,7 @@ class PanelMatrix:
 
     def zeros(self, dtype: DTypeLike) -> np.ndarray:
         """A panel of zeros that starts on a cache line."""
-        length = self.rows * LINE_BYTES
-        memory = np.zeros(length + LINE_BYTES, np.uint8)
-        start = -memory.ctypes.data % LINE_BYTES
-        return memory[start : start + length].reshape(-1, LINE_BYTES).view(dtype)
+        return aligned_zeros((self.rows, LINE_BYTES // np.dtype(dtype).itemsize), dtype)
 
     def panels(self, vectors: np.ndarray, dtype: DTypeLike) -> Iterator[tuple[slice, np.ndarray]]:
         """The columns of `vectors`, a panel at a time, each with its place among them."""

@@ -2,10 +2,10 @@ import csv
 import json
 
 import numpy as np
+from reports import report_of
 
 from cehmb.reduction.rows import Level, Point
 from cehmb.report.formats import json_text, write_csv
-from cehmb.report.rows import report_of
 
 
 def test_json_is_strict_and_every_unresolved_row_has_a_warning():

@@ -1,8 +1,8 @@
 import pytest
+from reports import report_of
 from rich.console import Console
 
 from cehmb.reduction.rows import Point
-from cehmb.report.rows import report_of
 from cehmb.report.tables import render, with_error
 
 
