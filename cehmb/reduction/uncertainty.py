@@ -23,8 +23,6 @@ from cehmb.statistics import jackknife_error
 PROBE_MARGIN = 3.0
 """A truncation error is read as a bound, so the probes' noise enters at three standard errors."""
 
-NOISE_REACH = 2.0
-
 TOO_NOISY = "the statistical error is too large: take more samples"
 INEXACT = "the levels are not accurate enough: lower `tolerance`, or for DMRG raise `chi`"
 SMALL_BUDGET = "the trial space misses states that matter here: raise `budget`"
@@ -119,16 +117,16 @@ def probe_noise(at: Setting, outside: Outside) -> Source:
 
 
 def _statistical_errors(at: Setting) -> np.ndarray:
-    """The jackknife errors, from replicas that are spread to `NOISE_REACH` errors on either side.
+    """The jackknife errors, from replicas that are spread to scatter as repeated runs would.
 
-    The replicas themselves lie too close together to feel a level crossing a few errors away, which
+    The replicas themselves lie too close together to feel a level crossing two errors away, which
     at low temperature is a step in the density. Where the averages are linear, nothing changes.
     """
 
     def spread(centre: np.ndarray | None, replicas: np.ndarray | None) -> np.ndarray | None:
         if centre is None or replicas is None:
             return None
-        shifts = NOISE_REACH * np.sqrt(len(replicas) - 1) * (replicas - replicas.mean(axis=0))
+        shifts = np.sqrt(len(replicas) - 1) * (replicas - replicas.mean(axis=0))
         return centre + np.concatenate([shifts, -shifts])
 
     blocks = [
@@ -140,7 +138,7 @@ def _statistical_errors(at: Setting) -> np.ndarray:
         for block in at.model.blocks
     ]
     values = np.array(averages(block_parts(blocks, at.beta, at.mu, resampled=True), at.beta))
-    return np.sqrt(np.mean((values - np.array(at.values)[:, None]) ** 2, axis=1)) / NOISE_REACH
+    return np.sqrt(np.mean((values - np.array(at.values)[:, None]) ** 2, axis=1))
 
 
 def _noise(replicas: Averages) -> np.ndarray:

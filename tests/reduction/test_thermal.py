@@ -28,7 +28,7 @@ def test_resamples_give_the_propagated_standard_error():
     assert levels(model)[1].excitation_error == pytest.approx(error)
 
 
-def test_a_step_a_few_errors_away_is_not_taken_for_a_plateau():
+def test_a_step_two_errors_away_is_not_taken_for_a_plateau():
     samples = 0.5 + 0.07 * np.random.default_rng(0).normal(size=50)
     model = orbital(samples.mean(), energy_resamples=(samples.sum() - samples[:, None]) / 49)
     error = samples.std(ddof=1) / 50**0.5
