@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cehmb.report.style import COLOURS, DENSITY, MU, draw, panels, shades
+from cehmb.report.style import COLOURS, DENSITY, MU, draw, panels, plain_log_ticks, shades
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -44,6 +44,8 @@ def scale_up_figure(tables: Mapping[str, Rows]) -> Figure:
         ax.set(xlabel="sites", xscale="log", yscale="log")
         ax.set_xticks([6, 10, 16, 30, 64], ["6", "10", "16", "30", "64"])
         ax.set_xticks([], minor=True)
+    for ax in (rank, signal, condition):
+        plain_log_ticks(ax)
     figure.suptitle("Rings (circles) and square lattices (squares); hollow points are unresolved")
     return figure
 
@@ -59,7 +61,7 @@ def _family(ax: Axes, rows: Rows, by: str, x: str, y: str) -> None:
         draw(ax, xs, ys, error=[row.get(f"{y}_error") for row in own], resolved=resolved, **look)
     if values:
         title = "sites" if by == "sites" else "added particles"
-        ax.legend(title=title, frameon=False, fontsize="small", title_fontsize="small", ncols=2)
+        ax.legend(title=title, fontsize="x-small", title_fontsize="x-small", ncols=2)
 
 
 def _grouped(rows: Rows, *keys: str) -> Iterator[tuple[tuple[Any, ...], Rows]]:

@@ -141,7 +141,7 @@ def rings(bench: Bench, repeats: int = 3) -> Iterator[Check]:
         exact = cehmb.thermal(cehmb.exact(hubbard(ring(sites), U=U)), 8, mu)
         precise = U == 4 and sites > 4
         for repeat in range(repeats):
-            sweeps = 3200 if precise else 250
+            sweeps = {6: 3200, 8: 8000}[sites] if precise else 250
             model, record = bench.harvest(f"ring{sites}", ring(sites), U, sweeps, repeat)
             pairs = zip(cehmb.thermal(model, 8, mu), exact, strict=True)
             rows = np.array(
