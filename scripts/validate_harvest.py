@@ -1,4 +1,4 @@
-"""The Hubbard harvest on cases too large for the tests; about 75 CPU-minutes for all of them.
+"""The Hubbard harvest on cases too large for the tests; about 80 CPU-minutes for all of them.
 
     python scripts/validate_harvest.py [paper rings ring16 square sign large] [--out DIR] [--seed N]
 
