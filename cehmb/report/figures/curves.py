@@ -158,12 +158,18 @@ def _draw_all(ax: Axes, curves: Sequence[_Curve], name: str) -> None:
 
 def _frame_the_resolved(ax: Axes, curves: Sequence[_Curve], name: str) -> None:
     """Keep the wild values and errors of unresolved points from flattening all the others."""
-    trusted = np.concatenate([c.values(name)[c.values("resolved") > 0] for c in curves])
-    trusted = trusted[np.isfinite(trusted)]
-    if len(trusted) > 1 and (span := np.ptp(trusted)) > 0:
-        reach = max(span, 0.5 * abs(trusted).max())
+    values, errors, resolved = (
+        np.concatenate([curve.values(key) for curve in curves])
+        for key in (name, f"{name}_error", "resolved")
+    )
+    trusted = (resolved > 0) & np.isfinite(values)
+    if trusted.sum() > 1 and (span := np.ptp(values[trusted])) > 0:
+        lowest, highest = values[trusted].min(), values[trusted].max()
+        reach = max(span, 0.5 * max(-lowest, highest))
+        shown = values[(values >= lowest - reach) & (values <= highest + 2 * reach)]
+        margin = max(0.2 * np.ptp(shown), 1.2 * np.nan_to_num(errors[trusted]).max())
         low, high = ax.get_ylim()
-        ax.set_ylim(max(low, trusted.min() - reach), min(high, trusted.max() + 2 * reach))
+        ax.set_ylim(max(low, shown.min() - margin), min(high, shown.max() + margin))
 
 
 def _draw_errors(ax: Axes, curves: Sequence[_Curve]) -> None:
