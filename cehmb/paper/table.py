@@ -4,13 +4,12 @@ import math
 import textwrap
 from collections.abc import Iterator
 
-from rich import box
 from rich.console import RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from cehmb.paper.claims import AGREES, DIFFERS, KNOWN, Claim
 from cehmb.paper.reproduction import Reproduction
+from cehmb.report.tables import empty_table
 
 _STYLES = {AGREES: "", KNOWN: "yellow", DIFFERS: "bold red"}
 
@@ -18,7 +17,7 @@ _STYLES = {AGREES: "", KNOWN: "yellow", DIFFERS: "bold red"}
 def render(found: Reproduction) -> Iterator[RenderableType]:
     """Each experiment's numbers and remark, and then the count of each verdict."""
     for experiment in found.experiments:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True, header_style="")
+        table = empty_table()
         for heading in ("", "printed", "recomputed", "verdict"):
             table.add_column(heading, no_wrap=True)
         for claim in experiment.claims:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cehmb.reduction.ensemble import diagonal, level_numbers, log_sum
-from cehmb.reduction.model import Block, ReducedModel
+from cehmb.reduction.model import Block, ReducedModel, first_states
 from cehmb.reduction.thermal import curve, distance, leakage, thermal_grid
 from cehmb.reduction.uncertainty import setting
 from hamiltonians.checks import check_count, check_tolerance
@@ -105,7 +105,7 @@ def _importance(model: ReducedModel, betas: np.ndarray, mu: np.ndarray) -> list[
 def _heaviest(model: ReducedModel, importance: list[np.ndarray], budget: int) -> ReducedModel:
     order = np.argsort(-np.concatenate(importance), kind="stable")
     copies = np.concatenate([block.multiplicities for block in model.blocks])
-    copies[order] = np.diff(np.minimum(np.cumsum(copies[order]), budget), prepend=0)
+    copies[order] = first_states(copies[order], budget)
     shares = np.split(copies, np.cumsum([len(levels) for levels in importance])[:-1])
     blocks = [
         Block(

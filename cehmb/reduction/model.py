@@ -129,3 +129,8 @@ class ReducedModel:
     def rank(self) -> int:
         """The dimension of the reduced space, symmetry copies included."""
         return sum(block.rank for block in self.blocks)
+
+
+def first_states(counts: np.ndarray, most: float) -> np.ndarray:
+    """How many states each entry keeps, if only the first `most` of them all are taken."""
+    return np.diff(np.minimum(np.cumsum(counts), most), prepend=0)

@@ -54,6 +54,11 @@ def plain(text: str, style: str = "") -> Text:
     return Text("".join(c if c.isprintable() or c == "\n" else "?" for c in text), style)
 
 
+def empty_table() -> Table:
+    """A table with a rule under its headings, and no other lines."""
+    return Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True, header_style="")
+
+
 def with_error(value: float | None, error: float | None, decimals: int) -> str:
     """The value with two digits of its error, as in 1.0231(45). A smaller error is not shown."""
     if value is None or not math.isfinite(value):
@@ -119,7 +124,7 @@ def _table(caption: str, rows: list[tuple[Part, bool, dict[str, str]]]) -> Itera
     """One method's rows after their scanned keys, without the columns that are empty."""
     first, _, names = rows[0]
     headings = [name for name in names if any(cells[name] != MISSING for _, _, cells in rows)]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True, header_style="")
+    table = empty_table()
     for heading in (*first.scan, *headings, ""):
         table.add_column(heading, justify="right", no_wrap=True)
     for part, resolved, cells in rows:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cehmb.harvest.hubbard.reference import Reference
+from cehmb.reduction.model import first_states
 
 SECOND_PARTICLE, LATER_PARTICLES = 0.85, 0.95
 """An added particle costs at least this part of what the one or two before it cost on average."""
@@ -58,7 +59,7 @@ def further_sectors(
         reached = additions <= additions[charge - 1] + reference.hop / 2
         places = reached.sum() + (abs(additions) < 1e-9 * reference.hop).sum()
         counts = counts * max(1.5, (places - charge + 1) / charge)
-        counts = _capped(counts, comb(2 * sites, sites + charge))
+        counts = first_states(counts, float(comb(2 * sites, sites + charge)))
         yield charge, States(floors[-1] + spectrum - spectrum[0], counts)
 
 
@@ -76,9 +77,6 @@ def composites(found: States, neutral: States, dimension: int, *, is_neutral: bo
     energies, expected = energies[order], np.cumsum(counts[order])
     present = (found.energies[1:] <= energies[:, None]) @ found.counts[1:]
     missing = np.diff(np.maximum.accumulate(np.maximum(expected - present, 0)), prepend=0)
-    missing = _capped(missing, dimension - int(found.counts.sum()) - is_neutral)
+    room = max(dimension - int(found.counts.sum()) - is_neutral, 0)
+    missing = first_states(missing, float(room))
     return States(energies[missing > 0], missing[missing > 0])
-
-
-def _capped(counts: np.ndarray, most: int) -> np.ndarray:
-    return np.diff(np.minimum(np.cumsum(counts), float(max(most, 0))), prepend=0)

@@ -64,7 +64,13 @@ def resolve(hamiltonian: Hamiltonian, settings: Sampling) -> tuple[Request, Sche
         charges = max([affordable_charges(reference), *own])
     frozen = tuple(tuple(terms.items()) for terms in operators)
     terms, charges = tuple(model.terms.items()), int(min(charges, model.sites))
-    return Request(terms, model.sites, charges, int(settings.dictionary), frozen), times
+    request = Request(terms, model.sites, charges, int(settings.dictionary), frozen)
+    if (memory := _task_bytes(request, times)) > (limit := memory_limit()):
+        raise InputError(
+            f"this harvest needs about {memory / 1e9:.3g} GB of memory, and there is "
+            f"{limit / 1e9:.3g} GB: lower `dictionary`, `charges` or the size"
+        )
+    return request, times
 
 
 def shares(times: Schedule) -> list[float]:
@@ -85,13 +91,11 @@ def sampling_cost(hamiltonian: Hamiltonian, settings: Sampling) -> tuple[float, 
         (settings.warmup / 3 + share * settings.sweeps) * sweep_seconds(request, times, dtau)
         for dtau, share in zip(times.dtau, shares(times), strict=True)
     )
-    memory = 2500 * _products(request) + 100 * times.points * request.sites**2
-    if memory > (limit := memory_limit()):
-        raise InputError(
-            f"this harvest needs about {memory / 1e9:.3g} GB of memory, and there is "
-            f"{limit / 1e9:.3g} GB: lower `dictionary`, `charges` or the size"
-        )
-    return settings.chains * seconds, memory
+    return settings.chains * seconds, _task_bytes(request, times)
+
+
+def _task_bytes(request: Request, times: Schedule) -> float:
+    return 2500 * _products(request) + 100 * times.points * request.sites**2
 
 
 def _products(request: Request) -> float:

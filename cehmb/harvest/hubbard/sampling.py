@@ -14,7 +14,6 @@ from cehmb.harvest.hubbard.request import (
     SHARES,
     Request,
     resolve,
-    sampling_cost,
     shares,
     sweep_seconds,
     unpacked,
@@ -102,7 +101,6 @@ def sample(
 ) -> Correlations:
     """Sample the half-filled ensemble of a model, and measure its correlation matrices."""
     check_count("seed", seed, least=0)
-    sampling_cost(hamiltonian, settings)
     request, times = resolve(hamiltonian, settings)
     chains = [
         Chain(request, times, step, share, (seed, index), settings.warmup)

@@ -130,10 +130,10 @@ def _error(energies: list[float], variance: float, before: Stage | None, unit: f
     The energy falls linearly with its variance, so two stages give its distance from the
     limit. That is doubled, since the line is only asymptotic.
     """
-    gains = abs(np.diff(energies[-3:]))
-    ratio = min(gains[-1] / gains[0], 0.9) if len(gains) > 1 and gains[0] else 0.5
-    drift = gains[-1] * max(ratio, 0.5) / (1 - max(ratio, 0.5)) + EXACT * unit
     if before is None:
         return np.inf
+    gains = abs(np.diff(energies[-3:]))
+    ratio = np.clip(gains[-1] / gains[0], 0.5, 0.9) if len(gains) > 1 and gains[0] else 0.5
+    drift = gains[-1] * ratio / (1 - ratio) + EXACT * unit
     share = variance / max(before.variance - variance, 0.2 * variance, 1e-300)
     return float(drift + 2 * abs(before.energy - energies[-1]) * share)

@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from cehmb.memory import memory_limit
-from cehmb.reduction.model import Block, Omitted, ReducedModel
+from cehmb.reduction.model import Block, Omitted, ReducedModel, first_states
 from cehmb.spectra.cost import LIBRARIES, Cost
 from cehmb.spectra.mps.sector import SectorLevels, sector_levels
 from cehmb.tasks import Progress, run_tasks
@@ -133,7 +133,7 @@ def _omitted(model: FermionModel, found: dict[int, SectorLevels]) -> tuple[Omitt
 
     def tower(number: int, floor: float, gap: float, counts: np.ndarray) -> np.ndarray:
         room = float(min(comb(model.modes, number) - kept.get(number, 0), 10**300))
-        counts = np.diff(np.minimum(np.cumsum(counts), room), prepend=0.0)
+        counts = first_states(counts, room)
         return np.array([floor + gap * quanta, np.full(len(quanta), number), counts])[:, counts > 0]
 
     above = [
