@@ -82,3 +82,9 @@ def test_states_that_the_active_space_lacks_are_felt_at_a_cold_step(seed):
     """Attractive clusters, whose step leads to the empty sector, or to a state beyond the shell."""
     (record,) = script.trial([seed], ["active"], None)
     assert not record.refusal and record.faults == [] and record.rows["points"][1] == 21
+
+
+def test_a_sector_that_an_ensemble_barely_holds_is_not_mistaken_for_another():
+    """Free electrons: every ensemble has the same say, even where it has 1e-5 of its weight."""
+    (record,) = script.trial([1100047], ["dqmc-pooled"], None)
+    assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 3

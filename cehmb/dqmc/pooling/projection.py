@@ -9,6 +9,7 @@ import numpy as np
 
 from cehmb.dqmc.action import Action
 from cehmb.dqmc.pooling.expansion import polynomial, quotients
+from cehmb.dqmc.pooling.mixture import OBSERVED_WEIGHT
 from cehmb.dqmc.wick import contract, count_operators, moments
 from cehmb.observables import Strings
 
@@ -16,7 +17,8 @@ STANDARD = ("one", "energy", "energy_squared", "double_occupancy", "spin_z", "sp
 """The `wick.Moments` that come before the operators that were asked for."""
 
 ALIASED = 1e-8
-"""The weight of a sector that may be mistaken for another. Conventional: far below any noise."""
+"""The share of an observed sector's weight that may be another's, mistaken for it. Conventional:
+far below any noise."""
 
 CHUNK_BYTES = 1 << 20
 
@@ -60,6 +62,8 @@ def _nodes(levels: np.ndarray, sectors: np.ndarray) -> int:
     """So many that no sector of any weight is aliased to a wanted one. An odd number avoids z = −1,
     where a level at the Fermi energy would make P(z) infinite."""
     bounds = polynomial(-np.sort(-levels.reshape(len(levels), -1)) + 0j).sizes
-    matter = (bounds > bounds.max(axis=1, keepdims=True) + np.log(ALIASED)).any(axis=0)
+    # An ensemble may have a large say in a sector that has little of its weight.
+    least = bounds.max(axis=1, keepdims=True) + np.log(ALIASED * OBSERVED_WEIGHT)
+    matter = (bounds > least).any(axis=0)
     lowest, highest = np.flatnonzero(matter)[[0, -1]]
     return int(max(highest - sectors[0], sectors[-1] - lowest) + 1) | 1
