@@ -3,7 +3,7 @@
     python scripts/active_studies.py [NAME ...] [--out DIR]
 
 scripts/validate_active.py compares them with known values. All settings are the defaults, but for
-the sweeps, the tolerance, and a rank that saves time on the largest shells.
+the sweeps, the tolerance, and the width of one shell that would else hold every orbital.
 """
 
 import argparse
@@ -44,13 +44,13 @@ STUDIES: dict[str, dict[str, Any]] = {
     "6x6": {
         "model": _square(6),
         "thermal": _curve(16, -1.6, 65),
-        "active": {"sweeps": 1024, "rank": 1000, "tolerance": 0.02},
+        "active": {"sweeps": 2048, "tolerance": 0.02},
     },
-    "4x4-U8": _levels(4, [12, 14], 10_240, U=8.0),
+    "4x4-U8": _levels(4, [12, 14], 16_384, U=8.0),
     "6x6-24": _levels(6, 24, 4096),
     "8x8-44": _levels(8, 44, 1280),
     "10x10-80": _levels(10, 80, 1792),
-    "8x8-56": _levels(8, 56, 1024),
+    "8x8-56": _levels(8, 56, 3072),
     "4x4-dqmc": {
         "model": _square(4),
         "thermal": {"beta": 16, "mu": -1},
@@ -58,8 +58,8 @@ STUDIES: dict[str, dict[str, Any]] = {
     },
     "6x6-dqmc": {
         "model": _square(6),
-        "thermal": {"beta": 7, "mu": [-1.1, -0.9, -0.7, -0.5]},
-        "dqmc": {"trotterised": True, "warmup": 50, "sweeps": 2000},
+        "thermal": {"beta": 10, "mu": [-1.1, -0.9, -0.7, -0.5]},
+        "dqmc": {"trotterised": True, "warmup": 50, "sweeps": 4000},
     },
     "6x6-sign-free": {
         "model": _square(6),

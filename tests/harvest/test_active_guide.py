@@ -5,9 +5,11 @@ import pytest
 from active_sectors import flux_ring, spaces
 
 from cehmb.gevp import Pencil, solve_pencil
+from cehmb.harvest.active.amplitudes import Amplitudes
+from cehmb.harvest.active.fock import minors
 from cehmb.harvest.active.guide import FLOOR
 from cehmb.harvest.active.rungs import Reading, _centre, _nested_solutions, in_place
-from hamiltonians import hubbard, square
+from hamiltonians import honeycomb, hubbard, square
 
 
 def test_the_guide_of_the_half_filled_square_peaks_at_its_two_neel_states():
@@ -21,17 +23,41 @@ def test_the_guide_of_the_half_filled_square_peaks_at_its_two_neel_states():
     assert weights[2] < weights[1] / 3 and space.guide.min() >= FLOOR
 
 
-@pytest.mark.parametrize(
-    "case", [(flux_ring(6), 5, 1.5, 2000), (hubbard(square(4, 4), U=4), 13, 0, 30)]
-)
-def test_amplitudes_of_products_and_their_adjoint_are_those_of_whole_states(case):
-    hamiltonian, particles, width, rank = case
-    _, _, (space,) = spaces(hamiltonian, particles, width=width, rank=rank)
-    rng = np.random.default_rng(0)
-    up, down = (rng.normal(size=(3, 2, n, 2)) @ [1, 1j] for n in space.guide.shape)
-    whole = space.amplitudes(np.einsum("cra,crb->cab", up, down).reshape(3, -1))
-    np.testing.assert_allclose(space.product_amplitudes((up, down))[0], whole, atol=1e-4)
-    np.testing.assert_allclose(space.amplitudes(space.states(whole)), whole, atol=1e-4)
+SHELLS = {
+    "flux": (flux_ring(6), 5, 1.5, 2000),
+    "square": (hubbard(square(4, 4), U=4), 13, 0, 30),
+    "two bands": (hubbard(honeycomb(3, 1), U=2), 6, 3.2, 100),
+    "no translations": (hubbard(square(2, 3, periodic=False), U=2), 5, 2.1, 50),
+}
+
+
+def shell_space(name):
+    hamiltonian, particles, width, rank = SHELLS[name]
+    return spaces(hamiltonian, particles, width=width, rank=rank)[2][0]
+
+
+def whole_amplitudes(space, up, down):
+    return space.amplitudes(np.einsum("cra,crb->cab", up, down).reshape(len(up), -1))
+
+
+@pytest.mark.parametrize("terms", [1, 2])
+@pytest.mark.parametrize("name", SHELLS)
+def test_amplitudes_of_products_and_their_adjoint_are_those_of_whole_states(name, terms):
+    space, rng = shell_space(name), np.random.default_rng(0)
+    up, down = (rng.normal(size=(3, terms, n, 2)) @ [1, 1j] for n in space.guide.shape)
+    whole = whole_amplitudes(space, up, down)
+    np.testing.assert_allclose(Amplitudes(space, real=False)((up, down))[0], whole, atol=1e-5)
+    np.testing.assert_allclose(space.amplitudes(space.states(whole)), whole, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", [name for name in SHELLS if name != "flux"])
+def test_a_real_state_is_read_from_half_of_the_momenta(name):
+    space, rng = shell_space(name), np.random.default_rng(1)
+    turns = [minors(r[None], n)[-1][0] for r, n in zip(space.rotations, space.filling, strict=True)]
+    up, down = (rng.normal(size=(3, 2, len(turn))) @ turn.conj() for turn in turns)
+    fast = Amplitudes(space, real=True)
+    np.testing.assert_allclose(fast((up, down))[0], whole_amplitudes(space, up, down), atol=1e-5)
+    assert (len(fast.spans) < len(space.parts)) == (name != "no translations")
 
 
 def pencil(levels, norms, noises, seed):

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cehmb.harvest.active.accumulator import Accumulator
+from cehmb.harvest.active.amplitudes import Amplitudes, Products
 from cehmb.harvest.active.fock import determinants, minors, products
-from cehmb.harvest.active.space import Products, TrialSpace
+from cehmb.harvest.active.space import TrialSpace
 from cehmb.harvest.active.terms import Terms
 from cehmb.harvest.active.walkers import Insertions, Kernel, Sample, draw
 
@@ -18,13 +19,10 @@ SOFTENING = 0.2
 """Singular values are raised by this share of ‖bra‖ ‖ket‖ for the draw. Otherwise H over the
 probability would have poles where u is singular, and an infinite variance."""
 
-
-def draws(size: int) -> int:
-    """The columns drawn from each sample of a shell with so many determinants.
-
-    One has about half the variance of the sample itself, so more pay only while they are cheap.
-    """
-    return 1 if size > 10_000 else 2
+DRAWS = 3
+"""Conventional: the columns drawn from each sample. For one level, a single column adds two to seven
+times the variance of the sample itself. On 6×6 and 8×8, this number is within a tenth of the least
+variance for the time."""
 
 
 class Singular(NamedTuple):
@@ -129,6 +127,7 @@ class DrawnColumns:
 
     def __init__(self, terms: Terms, space: TrialSpace, rng: np.random.Generator) -> None:
         self.terms, self.space, self.rng = terms, space, rng
+        self.amplitudes = Amplitudes(space, real=np.isrealobj(terms.hopping))
         self.sum = Accumulator(lambda own: space.matrices(own[:, 1:], own[:, :1]))
 
     def add(self, sample: Sample) -> None:
@@ -136,10 +135,10 @@ class DrawnColumns:
         spins = list(
             map(Columns, sample.kernels, self.terms.of(sample), space.rotations, space.filling)
         )
-        for _ in range(count := draws(space.size)):
+        for _ in range(DRAWS):
             up, down = (own.drawn(self.rng) for own in spins)
-            states = _states(up, down, sample.factor / count)
-            self.sum.add(space.product_amplitudes(*states).swapaxes(0, 1))
+            states = _states(up, down, sample.factor / DRAWS)
+            self.sum.add(self.amplitudes(*states).swapaxes(0, 1))
 
     def sums(self) -> np.ndarray:
         """S and H of each chain, shaped (chains, 2, entries)."""

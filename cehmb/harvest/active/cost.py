@@ -1,6 +1,6 @@
 """Guesses of the time and memory that a sector takes, good to a factor of about two."""
 
-from cehmb.harvest.active.columns import draws
+from cehmb.harvest.active.columns import DRAWS
 from cehmb.harvest.active.schedule import Schedule
 from cehmb.harvest.active.space import WHOLE
 from hamiltonians.onsite import OnsiteModel
@@ -12,7 +12,7 @@ def sweep_seconds(model: OnsiteModel, size: int, rank: int, steps: Schedule) -> 
     if size <= WHOLE:
         seconds = 1e-4 + sweep + 2e-9 * size**2
     else:
-        seconds = 4e-4 + sweep + size * (3e-8 + draws(size) * (2e-8 + 5e-10 * rank / model.sites))
+        seconds = 4e-4 + sweep + size * (4e-8 + DRAWS * (1e-8 + 2e-10 * rank / model.sites))
     return seconds * (3 if model.hopping.dtype.kind == "c" else 1)
 
 

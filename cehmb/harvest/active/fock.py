@@ -84,6 +84,12 @@ def stable_minors(matrices: np.ndarray, order: int, loss: float = CANCELLATION) 
     return found
 
 
+def sparse_minors(matrix: np.ndarray, order: int) -> sparse.csr_array:
+    """Γ(u) of one unitary matrix that may be sparse, without the round-off in its zeros."""
+    found = minors(matrix[None], order)[-1][0]
+    return sparse.csr_array(np.where(abs(found) > 1e-9, found, 0))
+
+
 def products(values: np.ndarray, order: int) -> np.ndarray:
     """The diagonal of Γ(diag(values)), along the last axis."""
     return values[..., determinants(values.shape[-1], order).members].prod(axis=-1)

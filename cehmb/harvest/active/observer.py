@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from cehmb.harvest.active.accumulator import Accumulator
+from cehmb.harvest.active.amplitudes import Amplitudes
 from cehmb.harvest.active.columns import singular, slater
 from cehmb.harvest.active.fock import determinants, minors
 from cehmb.harvest.active.space import TrialSpace
@@ -29,6 +30,7 @@ class Observer:
         self, strings: Sequence[Strings], size: int, space: TrialSpace, rng: np.random.Generator
     ) -> None:
         self.strings, self.size, self.space, self.rng = strings, size, space, rng
+        self.amplitudes = Amplitudes(space, real=False)
         self.sum = Accumulator(self._matrices)
 
     def add(self, sample: Sample) -> None:
@@ -40,7 +42,7 @@ class Observer:
             density[:, spin::2, spin::2], weight = own.mT, weight * share
             states.append(pair)
         values = np.column_stack([np.ones(chains), wick(self.strings, self.size, density)])
-        amplitudes = self.space.product_amplitudes(*zip(*states, strict=True))
+        amplitudes = self.amplitudes(*zip(*states, strict=True))
         self.sum.add(weight[:, None] * values, amplitudes)
 
     def sums(self) -> np.ndarray:

@@ -13,9 +13,6 @@ import numpy as np
 WHOLE = 800
 """The most determinants for which whole matrices cost less than the noise of drawn columns."""
 
-Products = tuple[np.ndarray, np.ndarray]
-"""States Σ_r up_r ⊗ down_r, with each factor shaped (chains, r, determinants of its spin)."""
-
 
 class Channel(NamedTuple):
     """The trial vectors of one total spin and one irreducible representation.
@@ -81,22 +78,10 @@ class TrialSpace:
 
     def amplitudes(self, states: np.ndarray) -> np.ndarray:
         """⟨v_k|x⟩ for states x along the last axis, among the determinants of `rotations`."""
-        flat = states.reshape(-1, states.shape[-1]).take(self._order, axis=1, mode="clip")
-        return self._projected(flat).reshape(*states.shape[:-1], -1)
-
-    def product_amplitudes(self, *states: Products) -> np.ndarray:
-        """`amplitudes` in single precision, by state and chain.
-
-        Each state is formed and sorted by momentum while it is in the processor's cache.
-        """
-        order, chains = self._order, len(states[0][0])
-        flat = np.empty((len(states), chains, len(order)), np.complex64)
-        whole = np.empty(self.guide.shape, np.complex64)
-        for rows, factors in zip(flat, states, strict=True):
-            ups, downs = (own.astype(np.complex64, copy=False) for own in factors)
-            for row, up, down in zip(rows, ups, downs, strict=True):
-                np.dot(up.T, down, out=whole).take(order, out=row, mode="clip")
-        return self._projected(flat.reshape(-1, len(order))).reshape(len(states), chains, -1)
+        out = np.empty((*states.shape[:-1], self.rank), complex)
+        for rows, bras, places in self.parts:
+            out[..., places] = states[..., rows] @ bras
+        return out
 
     def states(self, amplitudes: np.ndarray) -> np.ndarray:
         """Σ_k a_k |v_k⟩ for each row a: the adjoint of `amplitudes`."""
@@ -124,14 +109,3 @@ class TrialSpace:
         sizes = [len(channel.energies) for channel in self.channels]
         pieces = np.split(packed, np.cumsum(np.square(sizes))[:-1], axis=-1)
         return [x.reshape(*x.shape[:-1], n, n) for x, n in zip(pieces, sizes, strict=True)]
-
-    @property
-    def _order(self) -> np.ndarray:
-        return np.concatenate([part.rows for part in self.parts])
-
-    def _projected(self, ordered: np.ndarray) -> np.ndarray:
-        out, start = np.empty((len(ordered), self.rank), np.result_type(ordered, np.complex64)), 0
-        for rows, bras, places in self.parts:
-            own = ordered[:, start : (start := start + len(rows))]
-            out[:, places] = own @ bras.astype(out.dtype, copy=False)
-        return out

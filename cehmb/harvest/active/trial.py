@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cehmb.harvest.active.effective import shell_hamiltonian, total_spin
-from cehmb.harvest.active.fock import minors
+from cehmb.harvest.active.fock import sparse_minors
 from cehmb.harvest.active.irreps import isotypic_bases
 from cehmb.harvest.active.shell import Shell, energy_scales
 from cehmb.harvest.active.space import Channel, Part, TrialSpace
@@ -152,8 +152,7 @@ def _action(
     factors = []
     for spin, own in enumerate(orbitals):
         core = np.linalg.det(_on_orbitals(shell.filled(spin), permutation))
-        matrix = core * minors(_on_orbitals(own, permutation)[None], filling[spin])[-1][0]
-        factors.append(sparse.csr_array(np.where(abs(matrix) > 1e-9, matrix, 0)))
+        factors.append(core * sparse_minors(_on_orbitals(own, permutation), filling[spin]))
     return sparse.kron(*factors, format="csr")
 
 
