@@ -12,13 +12,13 @@ HALF, FULL = 0, 1
 
 
 class Draws(NamedTuple):
-    """The random numbers of some sweeps, and which of those are measured.
+    """The random numbers of some sweeps, and which of those are `measured` and `moving`.
 
     A global move sets the bits of its `redrawn` site to zero, and then flips those in its mask.
 
     Attributes:
         uniforms: One for each field, as [sweep, slice, site].
-        masks: As [sweep, move, slice, site].
+        masks: As [moving sweep, move, slice, site].
         redrawn: A site for each global move, or −1 for none.
         thresholds: The logarithm of a uniform number for each global move.
         log_chances: The logarithm, but for a constant, of the chance that a redrawn line comes out
@@ -31,6 +31,7 @@ class Draws(NamedTuple):
     thresholds: np.ndarray
     log_chances: np.ndarray
     measured: np.ndarray
+    moving: np.ndarray
 
 
 class Snapshots(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from cehmb.dqmc.action import Action
 from cehmb.dqmc.arrays import Snapshots, Workspace, snapshots
 from cehmb.dqmc.cost import batch_length
-from cehmb.dqmc.moves import approach, draw, starting_bits
+from cehmb.dqmc.moves import approach, draw, moving_sweeps, starting_bits
 from cehmb.dqmc.observables import Samples, joined, measure
 from cehmb.dqmc.options import BIN, Sampling
 from cehmb.dqmc.sweeps import run_sweeps
@@ -58,26 +58,31 @@ class Chain:
 
 @dataclass(frozen=True)
 class Tally:
-    """Of some sweeps: the largest drift, the shortest interval, and the moves accepted."""
+    """Of some sweeps: the largest drift, the shortest interval, and the counts of moves.
+
+    Attributes:
+        flips, jumps: The local and the global moves accepted.
+        tried: The global moves tried.
+    """
 
     sweeps: int
     drift: float
     interval: int
     flips: int
     jumps: int
+    tried: int
 
     @classmethod
     def total(cls, tallies: Sequence["Tally"]) -> "Tally":
-        sweeps, drifts, intervals, flips, jumps = zip(
+        sweeps, drifts, intervals, flips, jumps, tried = zip(
             *(vars(t).values() for t in tallies), strict=True
         )
-        return cls(sum(sweeps), max(drifts), min(intervals), sum(flips), sum(jumps))
+        return cls(sum(sweeps), max(drifts), min(intervals), sum(flips), sum(jumps), sum(tried))
 
     def acceptances(self, chain: Chain) -> tuple[float, float | None]:
         """The fractions of local and of global moves accepted; None if none was tried."""
         local = self.flips / (self.sweeps * chain.action.slices * chain.action.model.sites)
-        tried = self.sweeps * chain.global_moves
-        return local, (self.jumps / tried if tried else None)
+        return local, (self.jumps / self.tried if self.tried else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +150,7 @@ def walk(
     for first in range(chain.done, last, batch):
         numbers = np.arange(first, min(first + batch, last))
         measured = (numbers >= 0) & ((numbers + 1) % chain.measure_every == 0)
-        draws = draw(rng, shape, chain.global_moves, measured)
+        draws = draw(rng, shape, chain.global_moves, measured, moving_sweeps(action, numbers))
         while True:
             trial, taken = bits.copy(), Snapshots(*(each[: measured.sum()] for each in room))
             drift, flips, jumps = run_sweeps(space, trial, first % 2, draws, taken)
@@ -156,7 +161,7 @@ def walk(
             room = snapshots(space, len(room.fields), most_edges)
         bits = trial
         readings.append(read(space, taken))
-        tallies.append(Tally(len(numbers), drift, interval, flips, jumps))
+        tallies.append(Tally(len(numbers), drift, interval, flips, jumps, draws.thresholds.size))
     return replace(chain, interval=interval, done=last, bits=bits), readings, Tally.total(tallies)
 
 

@@ -9,18 +9,37 @@ from scipy.special import gammaln
 
 from cehmb.dqmc.action import Action, bandwidth
 from cehmb.dqmc.arrays import Draws
+from cehmb.dqmc.objections import FREEZING
+
+SPARSE = 4
+"""Conventional: the sweeps between global moves where no line can freeze. On 4×4 with β U = 16,
+more of them shorten no autocorrelation time. With attraction they do, however warm it is."""
+
+
+def moving_sweeps(action: Action, numbers: np.ndarray) -> np.ndarray:
+    """Which of the sweeps with these numbers are followed by global moves."""
+    U = action.model.U
+    fluid = U.min() >= 0 and action.beta * U.max() <= FREEZING
+    return numbers % (SPARSE if fluid else 1) == 0
 
 
 def draw(
-    rng: np.random.Generator, shape: tuple[int, int], moves: int, measured: np.ndarray
+    rng: np.random.Generator,
+    shape: tuple[int, int],
+    moves: int,
+    measured: np.ndarray,
+    moving: np.ndarray | None = None,
 ) -> Draws:
     """The random numbers for `len(measured)` sweeps over fields shaped (slices, sites).
+
+    Global moves follow the sweeps that are `moving`; by default all.
 
     Half of the global moves flip one or two sites, over all times or a random stretch of them; each
     is its own inverse. The others redraw the line of one site with a bias that is uniform in
     (0, 1), so that ordered and disordered lines are equally often proposed.
     """
-    (slices, sites), size = shape, (len(measured), moves, 1)
+    moving = np.ones(len(measured), bool) if moving is None else moving
+    (slices, sites), size = shape, (int(moving.sum()), moves, 1)
     first, second = rng.integers(sites, size=(2, *size))
     redraw, pair, whole = rng.random((3, *size)) < 0.5
     lines = (np.arange(sites) == first) | ((np.arange(sites) == second) & pair & ~redraw)
@@ -35,6 +54,7 @@ def draw(
         thresholds=-rng.standard_exponential(size[:2]),
         log_chances=gammaln(counts + 1) + gammaln(slices - counts + 1),
         measured=measured,
+        moving=moving,
     )
 
 

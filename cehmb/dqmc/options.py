@@ -21,10 +21,12 @@ class Sampling(Options):
             one, a second run at another step measures the Trotter error, which joins the errors.
         chains: Independent Markov chains for each ensemble, from different starts.
         warmup: The sweeps of each chain that are discarded. A sweep offers every field one flip.
-        sweeps: The sweeps of each chain that follow.
+        sweeps: The sweeps of each chain that follow. A pooled run gives its slowest ensembles up to
+            three times as many.
         measure_every: The sweeps from one measurement to the next.
         field: "spin", "charge", or "auto" for whichever is real: spin if U > 0, charge if U < 0.
         global_moves: Attempts, after each sweep, to flip or redraw whole lines of fields in time.
+            With repulsion and β U ≤ 16, where no line freezes, they follow every fourth sweep.
         interval: The most slices between stabilisations; by default a safe bound. A chain shortens
             it when its Green function drifts.
         trotterised: Take the Trotterised model at the one `dtau` as the model, so that errors are

@@ -29,13 +29,13 @@ def run_sweeps(
     draws: Draws,
     out: Snapshots,
 ) -> tuple[float, int, int]:
-    """Sweep the fields, first in `direction` (0 is up), with global moves after each sweep.
+    """Sweep the fields, first in `direction` (0 is up), with global moves after the moving sweeps.
 
     The measured sweeps are recorded in `out`. Returns the largest drift, and the numbers of local
     and global moves accepted.
     """
     sites, blocks = bits.shape[1], space.edges.shape[1] - 1
-    drift, flips, jumps, taken = 0.0, 0, 0, 0
+    drift, flips, jumps, taken, moved = 0.0, 0, 0, 0, 0
     own, times, fresh = np.intp(0), out.weights.shape[1], space.fresh[:, :, :sites]
     stride = blocks // times
     _rebuild(space, bits, 1 - direction, own)
@@ -62,15 +62,15 @@ def run_sweeps(
         if draws.measured[sweep]:
             _copy_bits(out.fields[taken], bits)
             taken += 1
-        for move in range(draws.masks.shape[1]):
-            bias = _propose(space.proposal, bits, draws, sweep, move)
+        for move in range(draws.masks.shape[1] * draws.moving[sweep]):
+            bias = _propose(space.proposal, bits, draws, moved, move)
             _rebuild(space, space.proposal, direction, 1 - own)
             proposed = _close(space, direction, 1 - own, np.bool_(False))
-            if draws.thresholds[sweep, move] + bias < (proposed - weight).real:
+            if draws.thresholds[moved, move] + bias < (proposed - weight).real:
                 own, jumps = 1 - own, jumps + 1
                 weight = _close(space, direction, own, np.bool_(True))
                 _copy_bits(bits, space.proposal)
-        direction = 1 - direction
+        direction, moved = 1 - direction, moved + draws.moving[sweep]
     return drift, flips, jumps
 
 

@@ -8,7 +8,7 @@ from trotterised import Trotterised
 
 from cehmb import thermal
 from cehmb.dqmc import cost, objections, pool, sample
-from cehmb.dqmc.pooling import verdict
+from cehmb.dqmc.pooling import allocation, verdict
 from cehmb.runtime.tasks import InlineExecutor
 from hamiltonians import chain, hubbard, ring
 
@@ -74,12 +74,13 @@ def test_free_fermions_at_beta_40_are_exact_in_every_sector():
 @pytest.mark.parametrize("dtau", [[0.25, 0.125], 0.125])
 def test_the_errors_hold_the_untrotterised_values(dtau):
     hamiltonian = hubbard(chain(2), U=6)
-    options = QUICK | {"dtau": dtau, "trotterised": False, "sweeps": 2000}
+    options = QUICK | {"dtau": dtau, "trotterised": False, "sweeps": 6000}
     points = thermal(pool(hamiltonian, beta=2, mu=[1, 3], **options), 2, [1, 2, 3])
     assert all(point.resolved for point in points)
     assert abs(pulls(points, Trotterised(hamiltonian, 2, None))).max() < 4
-    coarse = Trotterised(hamiltonian, 2, 8).point(mu=1)["double_occupancy"]  # It would not pass.
-    assert coarse - points[0].double_occupancy > 3 * points[0].double_occupancy_error
+    fine, exact = (Trotterised(hamiltonian, 2, n).point(mu=1) for n in (16, None))
+    bias = fine["double_occupancy"] - exact["double_occupancy"]
+    assert points[0].double_occupancy_error < 2 * bias  # So it is not inflated to hold them.
 
 
 def test_a_point_beyond_the_range_or_at_another_beta_is_unresolved(reduced):
@@ -146,6 +147,32 @@ def test_a_longer_run_with_more_chains_repeats_the_tasks_of_a_shorter_one(monkey
     pool(hubbard(chain(2), U=4), **common | {"sweeps": 128}, executor=short)
     pool(hubbard(chain(2), U=4), **common | {"sweeps": 200, "chains": 5}, executor=long)
     assert short.tasks < long.tasks
+
+
+def test_slow_ensembles_get_more_sweeps_and_a_lone_noisy_time_does_not():
+    assert allocation.rounds(np.array([4, 8, 12, 19, 7, 6, 5, 6, 5])).tolist()[:6] == [
+        1,
+        1,
+        2,
+        2,
+        2,
+        1,
+    ]
+    assert allocation.rounds(np.array([5, 5, 9, 5, 5])).tolist() == [1] * 5
+    assert allocation.rounds(np.array([4, 4, 4, 400])).max() == allocation.MOST_ROUNDS
+
+
+def test_the_further_sweeps_of_an_ensemble_continue_its_chains_and_count(monkeypatch):
+    def run(sweeps, rounds):
+        monkeypatch.setattr(allocation, "rounds", lambda times: np.array(rounds))
+        options = QUICK | {"sweeps": sweeps, "training_mu": [0, 1]}
+        return thermal(pool(hubbard(ring(4), U=4), beta=1, mu=0, **options), 1, [0.1, 1])
+
+    monkeypatch.setattr(cost, "LONGEST_SEGMENT", 256)
+    assert [p.density for p in run(256, [3, 3])] == [p.density for p in run(768, [1, 1])]
+    uneven, exact = run(512, [1, 3]), Trotterised(hubbard(ring(4), U=4), 1, 4)
+    assert abs(pulls(uneven, exact)).max() < 4
+    assert uneven[1].density != run(512, [1, 1])[1].density
 
 
 def test_what_a_task_stores_grows_by_a_few_bytes_a_sweep():

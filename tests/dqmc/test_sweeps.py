@@ -55,7 +55,7 @@ def test_sweeps_up_and_down_with_global_moves_follow_the_plain_sampler(model, fi
     action = Action(model(), beta=1.0, mu=0.6, slices=7, field=field)
     rng = np.random.default_rng(0)
     bits = rng.integers(2, size=(7, action.model.sites), dtype=np.uint8)
-    draws = draw(rng, bits.shape, 2, np.ones(3, bool))
+    draws = draw(rng, bits.shape, 2, np.ones(3, bool), np.array([True, False, True]))
     plain = bits.copy()
     drift, jumps, densities, weights = one_sweep(action, 3, bits, 0, draws)
 
@@ -66,11 +66,11 @@ def test_sweeps_up_and_down_with_global_moves_follow_the_plain_sampler(model, fi
         weight, density = whole(action, plain)
         assert np.exp(weights[sweep] - weight) == pytest.approx(1, abs=1e-9)
         np.testing.assert_allclose(densities[sweep], density, atol=1e-9)
-        for move, site in enumerate(draws.redrawn[sweep]):
-            trial = plain * (np.arange(len(plain.T)) != site) ^ draws.masks[sweep, move]
+        for move, site in enumerate(draws.redrawn[sweep // 2] if sweep != 1 else ()):
+            trial = plain * (np.arange(len(plain.T)) != site) ^ draws.masks[sweep // 2, move]
             ways = comb(7, trial[:, site].sum()) / comb(7, plain[:, site].sum()) if site >= 0 else 1
             gain = (whole(action, trial)[0] - whole(action, plain)[0]).real + np.log(ways)
-            if draws.thresholds[sweep, move] < gain:
+            if draws.thresholds[sweep // 2, move] < gain:
                 plain, jumps = trial, jumps - 1
     np.testing.assert_array_equal(bits, plain)
     assert jumps == 0 and drift < 1e-10
@@ -87,6 +87,15 @@ def test_the_stabilised_sign_is_that_of_extended_precision_at_low_temperature():
         signs.append(precise_sign(action, bits))
         assert np.cos(weight.imag) == pytest.approx(signs[-1])
     assert set(signs) == {-1, 1}
+
+
+@pytest.mark.parametrize(("U", "beta", "tried"), [(4, 4, 20), (4, 5, 80), (-4, 1, 80)])
+def test_global_moves_are_rare_only_where_no_line_can_freeze(U, beta, tried):
+    action = Action(onsite_model(hubbard(ring(4), U=U)), beta=beta, mu=0.5, slices=16)
+    chain = Chain(action, np.ones((1, 4), complex), 1, 2, (0,), interval=4, done=3)
+    tally = advance(chain, 40)[1].tally
+    assert tally.tried == tried and 0 < tally.jumps < tried
+    assert tally.acceptances(chain)[1] == tally.jumps / tried
 
 
 def test_too_long_an_interval_is_shortened_and_leaves_no_trace():

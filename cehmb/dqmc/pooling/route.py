@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from cehmb.dqmc.action import Action
 from cehmb.dqmc.chain import new_chain
-from cehmb.dqmc.cost import segments
 from cehmb.dqmc.objections import FEWEST_CHAINS, general_notes, unchecked_ergodicity
 from cehmb.dqmc.options import Pooling
-from cehmb.dqmc.pooling.combine import Combined, combine, summarise
+from cehmb.dqmc.pooling.allocation import sample_ensembles
+from cehmb.dqmc.pooling.combine import Combined, combine
 from cehmb.dqmc.pooling.expansion import Expansion, anchors
 from cehmb.dqmc.pooling.mixture import mixture_of
-from cehmb.dqmc.pooling.tasks import TrainingChain, accumulate
+from cehmb.dqmc.pooling.tasks import TrainingChain
 from cehmb.dqmc.pooling.traces import traces
 from cehmb.dqmc.pooling.training import PILOT_SWEEPS, Runner, training_values
 from cehmb.dqmc.pooling.verdict import doubts, unseen
@@ -26,7 +26,7 @@ from cehmb.observables import Observables
 from cehmb.options import takes
 from cehmb.reduction import Doubt, ErrorSource, ReducedModel
 from cehmb.reduction.grids import grid
-from cehmb.runtime.tasks import Progress, run_chains
+from cehmb.runtime.tasks import Progress
 from hamiltonians.model import Hamiltonian
 
 LONGEST_TUNING = 128
@@ -108,9 +108,10 @@ def run_pooled(request: Request, runner: Runner) -> Pooled:
         (),
         sources=tuple(sources),
         observables=plan.layouts if plan else {},
-        # The doubts decide. A large error is a result, and a sector decides only where it prevails.
+        # The doubts decide. A large error is a result. Each μ has its own doubts, so those of a
+        # sector, which has fewer samples, count only where it stands alone.
         tolerance=1e3,
-        weight_tolerance=0.5,
+        weight_tolerance=0.999,
         notes=tuple(filter(None, dict.fromkeys(notes))),
     )
     return Pooled(reduced, tuple(rows))
@@ -149,16 +150,7 @@ def _sample_step(
         )
         for number, chain in enumerate(chains)
     ]
-    lengths = segments(action, options, options.sweeps)
-    runs = run_chains(
-        accumulate,
-        members,
-        lengths,
-        executor=runner.executor,
-        progress=runner.progress,
-        label=label,
-    )
-    return combine(mixture, [summarise(runs[first : first + options.chains]) for first in firsts])
+    return combine(mixture, sample_ensembles(runner, members, label))
 
 
 def _sources(

@@ -59,6 +59,7 @@ class Sums:
             only the ensembles that observe N.
         history: Rows of their own, by which equilibrium is judged: the sign, N, S^z and ln |w|.
         error: The largest relative error of the expansion.
+        chain: As the task left it.
     """
 
     counts: np.ndarray
@@ -71,6 +72,7 @@ class Sums:
     history: np.ndarray
     error: float
     tally: Tally
+    chain: Chain
 
 
 def advance_pilot(state: Pilot, sweeps: int) -> tuple[Pilot, PilotSamples]:
@@ -88,7 +90,7 @@ def accumulate(member: TrainingChain, sweeps: int) -> tuple[TrainingChain, Sums]
     """Run some sweeps of a training ensemble."""
     sums = _Accumulator(member, sweeps)
     chain, _, tally = walk(member.chain, sweeps, sums.add, most_edges=1)
-    return replace(member, chain=chain), sums.close(tally)
+    return replace(member, chain=chain), sums.close(tally, chain)
 
 
 class _Accumulator:
@@ -124,13 +126,13 @@ class _Accumulator:
         self.history.append(self._history(taken, found))
         self.added, self.error = self.added + len(numbers), max(self.error, found.error)
 
-    def close(self, tally: Tally) -> Sums:
+    def close(self, tally: Tally, chain: Chain) -> Sums:
         history = np.concatenate(self.history)
         history = history[: len(history) // HISTORY_BIN * HISTORY_BIN]
         history = history.reshape(-1, HISTORY_BIN, 4).mean(axis=1)
         signed, moduli, squares = self.targets
         sums = (self.counts, self.shares, signed, moduli, squares, self.observations, self.observed)
-        return Sums(*sums, history, self.error, tally)
+        return Sums(*sums, history, self.error, tally, chain)
 
     def _observe(
         self, taken: Snapshots, found: Expanded, shares: np.ndarray, chosen: np.ndarray

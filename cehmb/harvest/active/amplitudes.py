@@ -2,8 +2,8 @@
 
 They are most of the cost of a large shell, and two symmetries each save half of it. With an
 inversion, the vectors of one momentum are real but for a small mixing matrix. And a real state's
-part at −k is the conjugate of its part at k. Neither is assumed: each is used where the vectors show
-it.
+part at −k is the conjugate of its part at k. Neither is assumed: each is used where the vectors
+show it.
 """
 
 from functools import lru_cache

@@ -20,9 +20,9 @@ SOFTENING = 0.2
 probability would have poles where u is singular, and an infinite variance."""
 
 DRAWS = 3
-"""Conventional: the columns drawn from each sample. For one level, a single column adds two to seven
-times the variance of the sample itself. On 6×6 and 8×8, this number is within a tenth of the least
-variance for the time."""
+"""Conventional: the columns drawn from each sample. For one level, a single column adds two to
+seven times the variance of the sample itself. On 6×6 and 8×8, this number is within a tenth of the
+least variance for the time."""
 
 
 class Singular(NamedTuple):
