@@ -8,7 +8,8 @@ from cehmb.gevp import Pencil, solve_pencil
 from cehmb.harvest.active.amplitudes import Amplitudes
 from cehmb.harvest.active.fock import minors
 from cehmb.harvest.active.guide import FLOOR
-from cehmb.harvest.active.rungs import Reading, _centre, _nested_solutions, in_place
+from cehmb.harvest.active.ladder import in_place
+from cehmb.harvest.active.rungs import Reading, _centre, _nested_solutions
 from hamiltonians import honeycomb, hubbard, square
 
 

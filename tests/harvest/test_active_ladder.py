@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from cehmb.harvest.active.crowding import FURTHEST, narrowed
 from cehmb.harvest.active.ladder import Sizes, extrapolate
 from cehmb.harvest.active.rungs import Reading
 from cehmb.statistics import jackknife_error
@@ -53,3 +54,37 @@ def test_a_noisy_high_level_cannot_sink_below_the_lowest():
     truth, noise = np.linspace(0, 1, 40), np.append(np.full(10, 0.005), np.full(30, 1.0))
     values, _ = limit(truth, 0.05, 2, [noise] * 3, np.random.default_rng(2))
     assert values.argmin() == 0 and abs(values - truth).max() < 0.3
+
+
+def crowd(count, scatter, noise, rng, below=0.0):
+    """True levels that scatter about a model's, and their limit before and after it is narrowed."""
+    model = 0.14 * np.sqrt(np.sort(rng.random(count)))
+    truth = 0.8 * model + scatter * rng.normal(size=count) - below * (np.arange(count) == 0)
+    readings = [measured(truth + 0.3 / 4**k, noise, rng) for k in range(3)]
+    found = extrapolate(TIMES[:3], readings, model, SIZES)
+    return truth, found, narrowed(found, model, 1.0)
+
+
+@pytest.mark.parametrize("scatter", [0.005, 0.03])
+def test_the_least_of_a_crowd_of_noisy_levels_is_not_too_low(scatter):
+    rng = np.random.default_rng(3)
+    runs = [crowd(300, scatter, 0.04, rng) for _ in range(20)]
+    before, after = np.mean(
+        [[own.rows[0].min() - truth.min() for own in limits] for truth, *limits in runs], axis=0
+    )
+    assert before < -0.02 and abs(after) < abs(before) / 2
+
+
+def test_narrowing_keeps_the_errors_and_a_level_that_stands_apart():
+    _, before, after = crowd(300, 0.0, 0.02, np.random.default_rng(4), below=0.3)
+    errors = jackknife_error(before.rows[1:])
+    np.testing.assert_allclose(jackknife_error(after.rows[1:]), errors)
+    assert after.rows[0].argmin() == 0
+    assert 0 < after.rows[0, 0, 0] - before.rows[0, 0, 0] < FURTHEST * errors[0, 0]
+
+
+def test_a_few_levels_or_precise_ones_are_left_alone():
+    rng = np.random.default_rng(5)
+    for count, noise in ((8, 0.04), (300, 1e-6)):
+        _, before, after = crowd(count, 0.01, noise, rng)
+        np.testing.assert_allclose(after.rows, before.rows, atol=1e-8, rtol=0)

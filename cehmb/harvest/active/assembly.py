@@ -2,33 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import hypot
-from typing import NamedTuple
 
 import numpy as np
 
-from cehmb.harvest.active.ladder import Limit
-from cehmb.harvest.active.outside import States, beyond_sectors, beyond_shell, lumped
+from cehmb.harvest.active.omitted import RANK, omitted_states
 from cehmb.harvest.active.request import Request
-from cehmb.harvest.active.sector import Sector
+from cehmb.harvest.active.sector import Solved
 from cehmb.observables import SPIN_Z, SPIN_Z_SQUARED
-from cehmb.reduction import Block, Doubt, Noise, Omitted, ReducedModel, Variant
-from cehmb.reduction.sources.tails import FAR
-from cehmb.statistics import jackknife_error
+from cehmb.reduction import Block, Doubt, Noise, ReducedModel, Variant
 
 NOISE = "the statistical error is too large: raise `sweeps`"
 PROJECTION = (
     "the levels still fall with the projection time: raise `sweeps`, so that a longer one is clear "
     "of its noise, and `projection` if it is set"
-)
-RANK = "the trial vectors are too few: raise `rank`"
-SHELL = (
-    "states outside the shell matter here: go colder, or raise `width`; if it is warm, the dqmc "
-    "method serves"
-)
-SHELL_LEVEL = "states outside the shell may lie as low: raise `width`"
-SECTORS = (
-    "sectors that were not sampled may matter here: sample for these points, or add to `sectors`"
 )
 NO_SIGNAL = (
     "the overlap of the low states is lost in its noise: raise `sweeps`, or lower `projection`"
@@ -51,25 +37,6 @@ REACH = 2.0
 density."""
 
 
-class Solved(NamedTuple):
-    """A sector's levels, and how much too high the rank may leave them."""
-
-    sector: Sector
-    limit: Limit
-    rank_error: float = 0.0
-
-    @property
-    def energies(self) -> np.ndarray:
-        return self.limit.rows[0, :, 0]
-
-    @property
-    def error(self) -> float:
-        """That of the lowest level, but for the projection."""
-        level = self.energies.argmin()
-        noise = jackknife_error(self.limit.rows[1:, level, 0])
-        return hypot(noise, self.limit.pooling[level, 0], self.rank_error)
-
-
 def reduced_model(
     request: Request, solved: Sequence[Solved], exact: Sequence[Block], *, observed: bool
 ) -> ReducedModel:
@@ -78,7 +45,7 @@ def reduced_model(
     if not observed:
         exact = [replace(block, operators={}) for block in exact]
     sources = [Noise(NOISE), *_systematic(request, solved, [*blocks, *exact], observed)]
-    sources += _missing(request, solved, exact)
+    sources += omitted_states(request, solved, exact)
     if faint := tuple(own.sector.particles for own in solved if _is_faint(own)):
         sources.append(Doubt(NO_SIGNAL, particles=faint))
     return ReducedModel(
@@ -143,45 +110,6 @@ def _systematic(
         errors = [np.hypot(own.projection[:, 1:], own.pooling[:, 1:]) for own in limits]
         errors = [np.hypot(own, ROUNDING * request.operator_sizes) for own in errors]
         yield variant({}, PROJECTION, errors)
-
-
-def _missing(
-    request: Request, solved: Sequence[Solved], exact: Sequence[Block]
-) -> Iterator[Omitted]:
-    """The states beyond the rank, those outside the shell, and those of other sectors.
-
-    Where states outside the shell may lie below those in it, the estimate of how far has lost its
-    footing. Then only the rigorous floor holds for them, and no other sector is judged by this one.
-    """
-    candidates = [(b.particles or 0, float(b.energies.min()), 0.0) for b in exact if b.rank]
-    candidates += [(own.sector.particles, own.energies.min(), own.error) for own in solved]
-    lowest = {n: (energy, error) for n, energy, error in sorted(candidates, reverse=True)}
-    # A floor can be exact, so it is lowered by as much as noise may have lowered its rivals.
-    floors = request.floors - FAR * max(error for _, error in lowest.values())
-    ranks, shells, sound = [], [], dict(lowest)
-    for particles in sorted({own.sector.particles for own in solved}):
-        fillings = [own for own in solved if own.sector.particles == particles]
-        dropped = [own.sector.beyond_rank(own.energies) for own in fillings]
-        kept = [States(own.energies, own.sector.copies) for own in fillings]
-        energies, counts = map(np.concatenate, zip(*kept, *dropped, strict=True))
-        inside = lumped(energies, counts, request.scales.hop)
-        outside = beyond_shell(request.onsite, request.scales, fillings[0].sector.shell, inside)
-        if outside.energies[0] < inside.energies[0]:
-            outside.energies[0] = min(outside.energies[0], floors[particles])
-            del sound[particles]
-        ranks += [(particles, states) for states in dropped]
-        shells.append((particles, outside))
-    yield _omitted(ranks, RANK)
-    yield replace(_omitted(shells, SHELL), level_remedy=SHELL_LEVEL)
-    middle = request.shell(sorted(lowest)[len(lowest) // 2])
-    others = beyond_sectors(floors, request.scales, middle, sound)
-    yield _omitted([(n, states) for n, states in others if n not in lowest], SECTORS)
-
-
-def _omitted(sectors: list[tuple[int, States]], remedy: str) -> Omitted:
-    energies, counts = (np.concatenate([[], *(own[k] for _, own in sectors)]) for k in (0, 1))
-    numbers = np.array([n for n, own in sectors for _ in own.energies], int)
-    return Omitted(energies[counts > 0], numbers[counts > 0], counts[counts > 0], remedy)
 
 
 def _is_faint(solved: Solved) -> bool:

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cehmb.harvest.active.assembly import SECTORS, SHELL, Solved, reduced_model
+from cehmb.harvest.active.assembly import reduced_model
 from cehmb.harvest.active.guide import guided_space
+from cehmb.harvest.active.omitted import SECTORS, SHELL
 from cehmb.harvest.active.request import Request
 from cehmb.harvest.active.sampling import Rung, extend
-from cehmb.harvest.active.sector import Sector
+from cehmb.harvest.active.sector import Sector, Solved
 from cehmb.reduction import Block, Omitted, ReducedModel
 from cehmb.reduction.mixture import log_sum
 from cehmb.reduction.verdict import Curve, curve

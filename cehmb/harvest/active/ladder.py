@@ -7,13 +7,13 @@ random-effects model. Every step is linear in the data, so the jackknife replica
 the predictions leave open is a systematic error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from cehmb.harvest.active.rungs import Reading
+from cehmb.harvest.active.rungs import CLEAR, Reading
 from cehmb.statistics import jackknife_error
 
 # The fitted constants come from scripts/fit_active.py, and are rounded to the safe side: its small
@@ -75,13 +75,31 @@ class Limit(NamedTuple):
     pooling: np.ndarray
 
 
+def in_place(readings: Sequence[Reading], sizes: Sequence[int]) -> Iterator[Reading]:
+    """The readings of ever longer projections, without the levels that took another's place.
+
+    When a level fades in the noise, those above it in its channel move down one place. A longer
+    projection does not raise a level, so one that has clearly risen, more than half of the way to
+    the next, is not that level. `sizes` counts the levels of each channel.
+    """
+    has_next = np.concatenate([np.arange(size) < size - 1 for size in sizes])
+    before, before_error = np.full((2, len(has_next)), np.nan)
+    for rows, seen in readings:
+        value, error = rows[0, :, 0], jackknife_error(rows[1:, :, 0])
+        risen = has_next & (value - before > CLEAR * np.hypot(error, before_error))
+        seen = seen & ~(risen & ~(2 * value < before + np.roll(before, -1)))[:, None]
+        better = seen[:, 0] & ~(error > before_error)
+        before, before_error = np.where(better, (value, error), (before, before_error))
+        yield Reading(rows, seen)
+
+
 def extrapolate(
     times: Sequence[float], readings: Sequence[Reading], model: np.ndarray, sizes: Sizes
 ) -> Limit:
     """Filter at least two rungs, starting from the `model` levels of the shell's Hamiltonian."""
     rows, own = _first(readings[0], model, sizes)
     energies, columns = rows[0, :, 0], rows.shape[2]
-    freedom = 1 + ((energies - energies.min()) / (BAND * sizes.hop))[:, None] ** 2
+    freedom = level_freedom(energies, sizes.hop)[:, None]
     correlation = max(sizes.mean_field - energies.min(), 0.0)
     ratio = np.array([RATIO] + [OPERATOR_RATIO] * (columns - 1))
     spread = RATIO_SPREAD * ratio / RATIO
@@ -110,11 +128,16 @@ def extrapolate(
     return Limit(rows + tail * move, projection, np.sqrt(own))
 
 
+def level_freedom(energies: np.ndarray, unit: float) -> np.ndarray:
+    """The factor on the variance with which each level may stray from what the others predict."""
+    return 1 + ((energies - energies.min()) / (BAND * unit)) ** 2
+
+
 def _first(reading: Reading, model: np.ndarray, sizes: Sizes) -> tuple[np.ndarray, np.ndarray]:
     """The first rung, with noisy levels drawn towards a straight line through the model's."""
     rows, seen = reading
     above = model - model.min()
-    freedom = 1 + (above / (BAND * sizes.hop))[:, None] ** 2
+    freedom = level_freedom(model, sizes.hop)[:, None]
     floor = sizes.coupling**2 * np.append(0.05 * sizes.hop, 0.01 * sizes.operators)
     floor = floor[: rows.shape[2]] + 1e-9 * sizes.hop
     prior = np.zeros(rows.shape[1:])

@@ -1,6 +1,6 @@
 """The Ritz levels that the samples of one projection time give, channel by channel."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -60,24 +60,6 @@ def read(rung: Rung, *, observed: bool = False, ceiling: float = np.inf) -> Read
                 between = basis.conj().T @ operators[..., :size, :size] @ basis
                 rows[:, places, 1:], seen[places, 1:] = _operators(found, between)
     return Reading(rows, seen)
-
-
-def in_place(readings: Sequence[Reading], sizes: Sequence[int]) -> Iterator[Reading]:
-    """The readings of ever longer projections, without the levels that took another's place.
-
-    When a level fades in the noise, those above it in its channel move down one place. A longer
-    projection does not raise a level, so one that has clearly risen, more than half of the way to
-    the next, is not that level. `sizes` counts the levels of each channel.
-    """
-    has_next = np.concatenate([np.arange(size) < size - 1 for size in sizes])
-    before, before_error = np.full((2, len(has_next)), np.nan)
-    for rows, seen in readings:
-        value, error = rows[0, :, 0], jackknife_error(rows[1:, :, 0])
-        risen = has_next & (value - before > CLEAR * np.hypot(error, before_error))
-        seen = seen & ~(risen & ~(2 * value < before + np.roll(before, -1)))[:, None]
-        better = seen[:, 0] & ~(error > before_error)
-        before, before_error = np.where(better, (value, error), (before, before_error))
-        yield Reading(rows, seen)
 
 
 def _nested_solutions(pencil: Pencil, model: np.ndarray) -> Iterator[tuple[np.ndarray, RitzPairs]]:

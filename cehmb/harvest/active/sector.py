@@ -1,14 +1,15 @@
 """One (N↑, N↓) of the harvest: its trial vectors, its ladder of projection times and its levels."""
 
 from dataclasses import dataclass, field
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
 
-from cehmb.harvest.active.ladder import Limit, Sizes, extrapolate
+from cehmb.harvest.active.ladder import Limit, Sizes, extrapolate, in_place
 from cehmb.harvest.active.outside import States, lumped
 from cehmb.harvest.active.request import Request
-from cehmb.harvest.active.rungs import Reading, in_place, read
+from cehmb.harvest.active.rungs import Reading, read
 from cehmb.harvest.active.sampling import Ensemble, Rung
 from cehmb.harvest.active.schedule import schedule
 from cehmb.harvest.active.shell import Shell
@@ -171,3 +172,26 @@ class Sector:
         steps, plan = schedule(request.scales, tau, options.gutzwiller), request.plan
         ensemble = Ensemble(request.onsite, self.shell, self.space, steps, plan.strings, plan.size)
         self.rungs.append(Rung.begin(tau, ensemble, options.chains, options.warmup, request.seed))
+
+
+class Solved(NamedTuple):
+    """A sector's levels, and how much too high the rank may leave them."""
+
+    sector: Sector
+    limit: Limit
+    rank_error: float = 0.0
+
+    @property
+    def energies(self) -> np.ndarray:
+        return self.limit.rows[0, :, 0]
+
+    @property
+    def noise(self) -> float:
+        """The statistical error of the lowest level."""
+        level = self.energies.argmin()
+        return hypot(jackknife_error(self.limit.rows[1:, level, 0]), self.limit.pooling[level, 0])
+
+    @property
+    def error(self) -> float:
+        """Its whole error, but for the projection."""
+        return hypot(self.noise, self.rank_error)

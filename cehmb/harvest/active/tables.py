@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cehmb.harvest.active.assembly import Solved
-from cehmb.harvest.active.sector import Sector
+from cehmb.harvest.active.sector import Sector, Solved
 from cehmb.statistics import jackknife_error
 
 
@@ -72,7 +71,7 @@ class Truncation:
 
 
 def summary(solved: Solved) -> SectorSummary:
-    sector, (rows, projection, pooling), rank_error = solved
+    sector, (rows, projection, _), rank_error = solved
     level, shell = int(solved.energies.argmin()), sector.shell
     return SectorSummary(
         *_labels(sector),
@@ -80,7 +79,7 @@ def summary(solved: Solved) -> SectorSummary:
         determinants=sector.space.size,
         rank=sector.space.rank,
         energy=float(rows[0, level, 0]),
-        statistical_error=float(np.hypot(jackknife_error(rows[1:, level, 0]), pooling[level, 0])),
+        statistical_error=solved.noise,
         projection_error=float(projection[level, 0]),
         rank_error=rank_error,
         outside=shell.least_excitation(sector.request.scales),
