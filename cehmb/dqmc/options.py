@@ -17,8 +17,9 @@ class Sampling(Options):
     """How one ensemble is sampled.
 
     Attributes:
-        dtau: The time step, shrunk to divide β. Two or more are extrapolated to zero in Δτ². With
-            one, a second run at another step measures the Trotter error, which joins the errors.
+        dtau: The time step, shrunk to divide β into four slices or more. Two or more are
+            extrapolated to zero in Δτ². With one, a second run at another step measures the Trotter
+            error, which joins the errors.
         chains: Independent Markov chains for each ensemble, from different starts.
         warmup: The sweeps of each chain that are discarded. A sweep offers every field one flip.
         sweeps: The sweeps of each chain that follow. A pooled run gives its slowest ensembles up to

@@ -1,7 +1,8 @@
 """The time steps of a run, and what can be said of the error that they leave.
 
 The symmetric split samples H + Δτ² H₂ + Δτ⁴ H₄ + …, a series in (ω Δτ)², where ω is the energy
-that a hop can exchange.
+that a hop can exchange. When it is hot, a distant correlation is of high order in β, and its series
+is one in 1/slices², however small ω Δτ is.
 """
 
 from dataclasses import dataclass
@@ -24,6 +25,14 @@ RADIUS = 4.0
 
 Derived for a dimer at large U, whose double occupancy is multiplied by (x / sinh x)², with
 x = U Δτ / 2: the ratio of the two terms is (U Δτ)² / 20. Elsewhere it is an estimate.
+"""
+
+FEWEST_SLICES, SLICE_RADIUS = 4, 2.0
+"""A Trotter error is measured with at least so many slices, and with `SLICE_RADIUS` of them, the
+Δτ⁴ term is taken to equal the Δτ² term.
+
+Conventional: for a pair two hops away at β t = 0.13, one slice is off to the wrong side, and from
+two on the error falls as Δτ².
 """
 
 ENERGY_SHARE = 1 / 3
@@ -82,17 +91,18 @@ def time_steps(model: OnsiteModel, beta: float, options: Sampling) -> TimeSteps:
         return TimeSteps(slices, single)
     if options.trotterised:
         return TimeSteps(slices, single, note=TROTTERISED)
+    slices = tuple(ceil(FEWEST_SLICES / slices[0]) * count for count in slices)
     omega, asked = np.hypot(interaction, bandwidth(model)), beta / slices[0]
     if asked * omega > RADIUS or asked**2 * interaction * links.max() > COARSEST_STEP:
         longest = min(RADIUS / omega, np.sqrt(COARSEST_STEP / (interaction * links.max())))
         return TimeSteps(slices, single, objection=f"{TOO_COARSE} to {0.7 * longest:.2g} or less")
     if single is not None:
-        coarser = max(ceil(slices[0] / 2), ceil(beta * omega / (0.8 * RADIUS)))
+        coarser = max(ceil(slices[0] / 2), ceil(beta * omega / (0.8 * RADIUS)), FEWEST_SLICES)
         fits = coarser <= 0.7 * slices[0]
         slices, single = ((coarser, *slices), 1) if fits else ((*slices, ceil(1.5 * slices[0])), 0)
     # A bond's exchange energy 4t²/U is multiplied by x coth x, and a particle has z/2 bonds.
     shift = (beta / slices[-1]) ** 2 * interaction * (links**2).sum(axis=-1).max() / 6
-    remainder = (omega * beta / slices[0] / RADIUS) ** 2
+    remainder = (max(omega * beta / RADIUS, SLICE_RADIUS) / slices[0]) ** 2
     return TimeSteps(
         slices,
         single,

@@ -88,3 +88,8 @@ def test_a_sector_that_an_ensemble_barely_holds_is_not_mistaken_for_another():
     """Free electrons: every ensemble has the same say, even where it has 1e-5 of its weight."""
     (record,) = script.trial([1100047], ["dqmc-pooled"], None)
     assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 3
+
+
+def test_a_hot_distant_correlation_is_not_extrapolated_from_one_slice():
+    (record,) = script.trial([1200092], ["dqmc"], None)
+    assert not record.refusal and record.faults == [] and record.rows["observables"][0] >= 6
