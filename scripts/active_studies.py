@@ -44,7 +44,7 @@ STUDIES: dict[str, dict[str, Any]] = {
     "6x6": {
         "model": _square(6),
         "thermal": _curve(16, -1.6, 65),
-        "active": {"sweeps": 2048, "tolerance": 0.02},
+        "active": {"sweeps": 1024, "tolerance": 0.02},
     },
     "4x4-U8": _levels(4, [12, 14], 16_384, U=8.0),
     "6x6-24": _levels(6, 24, 4096),
@@ -58,7 +58,7 @@ STUDIES: dict[str, dict[str, Any]] = {
     },
     "6x6-dqmc": {
         "model": _square(6),
-        "thermal": {"beta": 10, "mu": [-1.1, -0.9, -0.7, -0.5]},
+        "thermal": {"beta": [8, 10], "mu": [-1.1, -0.9, -0.7, -0.5]},
         "dqmc": {"trotterised": True, "warmup": 50, "sweeps": 4000},
     },
     "6x6-sign-free": {

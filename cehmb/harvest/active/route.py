@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from cehmb.harvest.active.assembly import reduced_model
 from cehmb.harvest.active.campaign import Campaign
-from cehmb.harvest.active.crowding import narrowed
 from cehmb.harvest.active.options import Harvesting
 from cehmb.harvest.active.request import Request
 from cehmb.harvest.active.sector import Solved
@@ -126,9 +125,9 @@ def make_request(
 
 def _harvest(campaign: Campaign) -> Harvest:
     campaign.run()
-    solved, truncated, unit = [], [], campaign.request.scales.hop
+    solved, truncated = [], []
     for sector in campaign.sectors:
-        limit = narrowed(sector.limit(observed=True), sector.model_levels, unit)
+        limit = sector.final_limit()
         rows = truncations(sector, limit.rows[0, :, 0])
         # The noise of the rise is what the further vectors add, and is in the statistical error.
         partial = sector.space.rank < sector.space.size

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cehmb.harvest.active.crowding import narrowed
 from cehmb.harvest.active.ladder import Limit, Sizes, extrapolate, in_place
+from cehmb.harvest.active.nesting import Subspace, least_lifted, rise, subspaces
 from cehmb.harvest.active.outside import States, lumped
 from cehmb.harvest.active.request import Request
 from cehmb.harvest.active.rungs import Reading, read
@@ -67,6 +69,12 @@ class Sector:
     def beta(self) -> float:
         return min(self.request.coldest, COLDEST / self.request.scales.hop)
 
+    @property
+    def subspaces(self) -> list[Subspace]:
+        return list(
+            subspaces(self.model_levels, self.by_level("partners"), self.request.scales.hop)
+        )
+
     def by_level(self, name: str) -> np.ndarray:
         """An attribute of the channels, for each of their levels."""
         channels = self.space.channels
@@ -79,14 +87,15 @@ class Sector:
             self._readings[key] = read(rung)
         return self._readings[key]
 
-    def limit(self, *, observed: bool = False) -> Limit:
-        """The levels at τ = ∞, with the operators if `observed`."""
-        request, rungs = self.request, [rung for rung in self.rungs if rung.done]
-        readings = [read(rung, observed=True) if observed else self.reading(rung) for rung in rungs]
-        readings = list(in_place(readings, [len(own.energies) for own in self.space.channels]))
-        scales, mean_field = request.scales, rungs[0].ensemble.offset
-        sizes = Sizes(scales.hop, scales.coupling, mean_field, request.operator_sizes)
-        return extrapolate([rung.tau for rung in rungs], readings, self.model_levels, sizes)
+    def limit(self) -> Limit:
+        """The energies at τ = ∞ as the samples so far give them, to plan further ones by."""
+        return self._extrapolated([self.reading(rung) for rung in self.rungs if rung.done])
+
+    def final_limit(self) -> Limit:
+        """The levels at τ = ∞ with the operators, less two biases of a large, noisy space."""
+        model, rungs = self.model_levels, [rung for rung in self.rungs if rung.done]
+        readings = [least_lifted(rung, self.subspaces, self.weights(model)) for rung in rungs]
+        return narrowed(self._extrapolated(readings), model, self.request.scales.hop)
 
     def weights(self, energies: np.ndarray) -> np.ndarray:
         """The thermal weights of the levels, if they have these energies."""
@@ -153,19 +162,22 @@ class Sector:
         It is averaged with the model's weights: the measured `weights` favour the levels that noise
         has lowered, and those would seem to rise.
         """
-        rung, model = self.rungs[self.main_rung(weights)], self.model_levels
-        order = np.argsort(model, kind="stable")
-        ranks, (whole, seen) = np.cumsum(self.by_level("partners")[order]), self.reading(rung)
-        found = []
-        for share in (2, 4, 8):
-            ceiling = np.nextafter(model[order][np.searchsorted(ranks, ranks[-1] / share)], np.inf)
-            rows, kept = read(rung, ceiling=ceiling + 1e-6 * self.request.scales.hop)
-            both = self.weights(model) * kept[:, 0] * seen[:, 0]
-            rise = (rows - whole)[..., 0] @ both / max(both.sum(), 1e-300)
-            inside = model < ceiling + 1e-6 * self.request.scales.hop
-            rank, lost = int(self.by_level("partners") @ inside), float(weights @ ~inside)
-            found.append((rank, float(rise[0]), float(jackknife_error(rise[1:])), lost))
-        return found
+        rung, unbiased = self.rungs[self.main_rung(weights)], self.weights(self.model_levels)
+        return [
+            (
+                rank,
+                *rise(read(rung, ceiling=ceiling), self.reading(rung), unbiased),
+                float(weights @ ~inside),
+            )
+            for ceiling, inside, rank in self.subspaces[:3]
+        ]
+
+    def _extrapolated(self, readings: list[Reading]) -> Limit:
+        request, rungs = self.request, [rung for rung in self.rungs if rung.done]
+        readings = list(in_place(readings, [len(own.energies) for own in self.space.channels]))
+        scales, mean_field = request.scales, rungs[0].ensemble.offset
+        sizes = Sizes(scales.hop, scales.coupling, mean_field, request.operator_sizes)
+        return extrapolate([rung.tau for rung in rungs], readings, self.model_levels, sizes)
 
     def _add_rung(self, tau: float) -> None:
         request, options = self.request, self.request.options
