@@ -88,3 +88,12 @@ def test_a_few_levels_or_precise_ones_are_left_alone():
     for count, noise in ((8, 0.04), (300, 1e-6)):
         _, before, after = crowd(count, 0.01, noise, rng)
         np.testing.assert_allclose(after.rows, before.rows, atol=1e-8, rtol=0)
+
+
+def test_a_rung_lost_in_noise_does_not_clear_moves_that_shrink_slowly():
+    truth = np.linspace(0, 0.5, 8)
+    short, long = (
+        limit(truth, 0.5, 0.6, noises, np.random.default_rng(1))
+        for noises in ([0.002] * 3, [0.002, 0.002, 0.002, 3.0])
+    )
+    assert (long[1] > 0.9 * short[1]).all() and (abs(long[0] - truth) < 2 * long[1]).all()

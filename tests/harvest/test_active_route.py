@@ -9,6 +9,7 @@ from openfermion import FermionOperator
 
 from cehmb import InputError, exact, expectations, levels, thermal
 from cehmb.harvest.active import harvest, sampling
+from cehmb.harvest.active.sector import Budget, Sector
 from cehmb.study import load_result
 from hamiltonians import chain, from_bonds, hubbard, ring, square, triangular
 
@@ -180,3 +181,12 @@ def test_a_study_extends_its_chains_and_can_be_shown(tmp_path, monkeypatch):
 
     study.write_text(STUDY.replace("U = 3.0", "U = 3.0\nV = 1"), encoding="utf-8")
     assert "on-site U" in refusal("run", study, "--out", tmp_path / "other")
+
+
+@pytest.mark.parametrize(("seen", "sweeps"), [(True, 128), (False, 16)])
+def test_a_longer_projection_gets_its_sweeps_only_if_a_probe_sees_it(monkeypatch, seen, sweeps):
+    monkeypatch.setattr(Sector, "budget", lambda *_: Budget(statistical=0.0, projection=1.0))
+    monkeypatch.setattr(Sector, "main_rung", lambda *_: 2)
+    monkeypatch.setattr(Sector, "is_seen", lambda *_: seen)
+    found = harvest(RING, particles=6, width=0, chains=8, sweeps=256)
+    assert [row.sweeps for row in found.projections] == [64, 128, 256, sweeps]

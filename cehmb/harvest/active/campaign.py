@@ -26,6 +26,10 @@ from hamiltonians.errors import InputError
 FIRST_STAGE, FEWEST = 64, 16
 """The sweeps of the main rung in the first stage, and the fewest that any rung gets."""
 
+PROBE = 8
+"""Conventional: a longer projection first gets one in so many of its sweeps, and the rest only if
+those show a signal. The sign can kill it within one doubling, with no warning."""
+
 NEGLIGIBLE = 2e-3
 """Conventional: a further sector is sampled if the estimates give it more than this share of Z at
 some point."""
@@ -64,12 +68,8 @@ class Campaign:
         weights = self._covering_weights()
         while stage < sweeps:
             stage *= 4
-            targets: dict[Rung, int] = {}
-            for sector in self.sectors:
-                share = min(weights.get(sector.particles, 1.0) / FULL_WEIGHT, 1.0)
-                planned = sector.targets(max(FEWEST * int(share * stage / FEWEST), FEWEST))
-                targets |= {rung: n * min(sweeps, stage) // stage for rung, n in planned.items()}
-            targets = {rung: max(n, FEWEST) for rung, n in targets.items()}
+            planned = self._planned(stage, weights)
+            targets = {r: max(n * min(sweeps, stage) // stage, FEWEST) for r, n in planned.items()}
             extend(targets, self.executor, self.progress, f"chains, to {min(stage, sweeps)} sweeps")
             weights = self._covering_weights()
 
@@ -77,6 +77,18 @@ class Campaign:
         """The levels so far, without observables or the error from the rank."""
         solved = [Solved(sector, sector.limit()) for sector in self.sectors]
         return reduced_model(self.request, solved, self.exact, observed=False)
+
+    def _planned(self, stage: int, weights: dict[int, float]) -> dict[Rung, int]:
+        """The sweeps of each rung at the end of a whole stage. Doubtful rungs are probed first."""
+        plans = {}
+        for sector in self.sectors:
+            share = min(weights.get(sector.particles, 1.0) / FULL_WEIGHT, 1.0)
+            plans[sector] = sector.plan(max(FEWEST * int(share * stage / FEWEST), FEWEST))
+        hopeful = [(own, *pair) for own, plan in plans.items() for pair in plan.hopeful.items()]
+        probes = {rung: max(n // PROBE, FEWEST) for _, rung, n in hopeful}
+        extend(probes, self.executor, self.progress, "longer projections")
+        planned = {rung: n for plan in plans.values() for rung, n in plan.certain.items()}
+        return planned | {rung: n for sector, rung, n in hopeful if sector.is_seen(rung)}
 
     def _add(self, numbers: list[int]) -> None:
         """Find the trial vectors of further sectors, and run their first stage."""
@@ -101,7 +113,7 @@ class Campaign:
         )
         new = [Sector(request, task[2], space) for task, space in zip(tasks, spaces, strict=True)]
         first = min(FIRST_STAGE, request.options.sweeps)
-        targets = {rung: max(n, 4) for own in new for rung, n in own.targets(first).items()}
+        targets = {rung: max(n, 4) for own in new for rung, n in own.plan(first).certain.items()}
         extend(targets, self.executor, self.progress, "first chains")
         self.sectors = sorted([*self.sectors, *new], key=lambda sector: sector.particles)
 

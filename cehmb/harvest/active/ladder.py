@@ -114,7 +114,9 @@ def extrapolate(
     typical: list[tuple[np.ndarray, np.ndarray]] = []
     for index, reading in enumerate(readings[1:]):
         if index:
-            doubt = np.hypot(spread * np.hypot(*typical[-1]), least(times[index]))
+            # Moves that were seen to shrink slowly stay in doubt until a clear rung follows.
+            slow = _slowness(typical, least(times[index - 1])) * (index > 1)
+            doubt = np.hypot(np.maximum(spread, slow) * np.hypot(*typical[-1]), least(times[index]))
         else:
             doubt = FIRST_MOVE * least(times[0])
         following, common, own = _update(rows + ratio * move, reading, common, own, doubt, freedom)

@@ -37,6 +37,14 @@ class Budget(NamedTuple):
     projection: float
 
 
+@dataclass(frozen=True)
+class Plan:
+    """The sweeps that rungs are to reach: for `certain`, or only if a probe finds a signal."""
+
+    certain: dict[Rung, int]
+    hopeful: dict[Rung, int] = field(default_factory=dict)
+
+
 @dataclass(eq=False)
 class Sector:
     """The samples of one sector so far."""
@@ -122,27 +130,32 @@ class Sector:
         quiet = np.cumprod([noise <= NOISIER * noises[0] < np.inf for noise in noises])
         return max(int(quiet.sum()) - 1, 1)
 
-    def targets(self, sweeps: int) -> dict[Rung, int]:
+    def plan(self, sweeps: int) -> Plan:
         """How to spend a stage in which the main rung reaches so many sweeps.
 
-        A longer projection is sampled too, if the projection would otherwise be the larger error.
+        A longer projection is tried too, if the projection would otherwise be the larger error.
         """
         if self.request.options.projection or not self.rungs[0].done:
-            return {rung: sweeps >> (2 - index) for index, rung in enumerate(self.rungs)}
+            return Plan({rung: sweeps >> (2 - index) for index, rung in enumerate(self.rungs)})
         limit = self.limit()
-        main, budget = self.main_rung(self.weights(limit.rows[0, :, 0])), self.budget(limit)
+        weights, budget = self.weights(limit.rows[0, :, 0]), self.budget(limit)
+        main = self.main_rung(weights)
         found = {
             rung: sweeps >> (main - index) for index, rung in enumerate(self.rungs[: main + 1])
         }
         longer = 2 * self.rungs[main].tau
         if (
-            budget.projection > 0.7 * budget.statistical
-            and longer * self.request.scales.hop < 1.01 * LONGEST
+            budget.projection <= 0.7 * budget.statistical
+            or longer * self.request.scales.hop > 1.01 * LONGEST
         ):
-            if main + 1 == len(self.rungs):
-                self._add_rung(longer)
-            found[self.rungs[main + 1]] = sweeps // 2
-        return found
+            return Plan(found)
+        if main + 1 == len(self.rungs):
+            self._add_rung(longer)
+        return Plan(found, {self.rungs[main + 1]: sweeps // 2})
+
+    def is_seen(self, rung: Rung) -> bool:
+        """Whether most of the levels that matter are clear of the noise at this projection time."""
+        return self.noise(rung, self.weights(self.limit().rows[0, :, 0])) < np.inf
 
     def beyond_rank(self, energies: np.ndarray) -> States:
         """The shell's levels that the rank leaves out, placed low by the trend of those kept."""
