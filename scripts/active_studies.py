@@ -50,7 +50,7 @@ STUDIES: dict[str, dict[str, Any]] = {
     "6x6-24": _levels(6, 24, 4096),
     "8x8-44": _levels(8, 44, 1280),
     "10x10-80": _levels(10, 80, 1792),
-    "8x8-56": _levels(8, 56, 3072),
+    "8x8-56": _levels(8, 56, 2560),
     "4x4-dqmc": {
         "model": _square(4),
         "thermal": {"beta": 16, "mu": -1},

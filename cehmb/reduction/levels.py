@@ -12,12 +12,14 @@ from cehmb.reduction.grids import Grid, particle_numbers
 from cehmb.reduction.model import ReducedModel, check_model
 from cehmb.reduction.rows import Gap, Level
 from cehmb.reduction.sources.base import ErrorSource
+from cehmb.reduction.sources.tails import FAR
 from cehmb.reduction.spectrum import Combination, Group, Spectrum
 from cehmb.reduction.verdict import OUT_OF_REACH, total_error
 from hamiltonians.checks import check_count
 
 APART = 3.0
-"""A noisy level has no known degeneracy if a neighbour lies within so many errors. Conventional."""
+"""A noisy level has no likely degeneracy if a neighbour lies within so many errors. Conventional.
+A resolved one vouches for its own, and needs `FAR`: noise may split a level by as much."""
 
 
 @takes()
@@ -91,7 +93,7 @@ def gaps(model: ReducedModel, particles: ArrayLike | None = None) -> list[Gap]:
             value = sum(coefficient * level.energy for coefficient, level in terms)
             if kind == "neutral" and terms[0][1].resamples is not None:
                 # Noise splits a degenerate level, so the two must be clearly apart.
-                reason = reason or _judged(spectrum, terms, value / APART)[1]
+                reason = reason or _judged(spectrum, terms, value / FAR)[1]
             reason = _doubt(spectrum, terms) or reason
             found.append(Gap(number, kind, value, error, not reason, reason))
     return found
@@ -180,7 +182,8 @@ def _gap_terms(spectrum: Spectrum, number: int | None) -> Iterator[tuple[str, Co
 def _without_doubtful_counts(rows: list[Level]) -> list[Level]:
     """Noise splits a level that spans several symmetry blocks, and can reorder close ones."""
     energies, errors = np.array([(r.excitation, r.excitation_error or 0.0) for r in rows]).T
-    close = np.pad(np.diff(energies) < APART * np.hypot(errors[1:], errors[:-1]), 1)
+    needed = np.array([FAR if a.resolved or b.resolved else APART for a, b in pairwise(rows)])
+    close = np.pad(np.diff(energies) < needed * np.hypot(errors[1:], errors[:-1]), 1)
     unlike = close & np.pad([a.spin != b.spin for a, b in pairwise(rows)], 1).astype(bool)
     return [
         replace(row, degeneracy=None, spin=None if any(mixed) else row.spin) if any(near) else row

@@ -1,6 +1,7 @@
 """Pooled runs against exact values, and the honesty of their verdicts."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -162,9 +163,15 @@ def test_slow_ensembles_get_more_sweeps_and_a_lone_noisy_time_does_not():
     assert allocation.rounds(np.array([4, 4, 4, 400])).max() == allocation.MOST_ROUNDS
 
 
+@pytest.mark.parametrize(("slowest", "rounds"), [(9, 1), (12, 2), (25, 3), (40, 1)])
+def test_an_ensemble_that_is_too_short_goes_on_if_that_can_mend_it(slowest, rounds):
+    assert allocation.rounds_to_know_errors(SimpleNamespace(slowest=slowest, samples=600)) == rounds
+
+
 def test_the_further_sweeps_of_an_ensemble_continue_its_chains_and_count(monkeypatch):
     def run(sweeps, rounds):
         monkeypatch.setattr(allocation, "rounds", lambda times: np.array(rounds))
+        monkeypatch.setattr(allocation, "rounds_to_know_errors", lambda ensemble: 1)
         options = QUICK | {"sweeps": sweeps, "training_mu": [0, 1]}
         return thermal(pool(hubbard(ring(4), U=4), beta=1, mu=0, **options), 1, [0.1, 1])
 
@@ -173,6 +180,14 @@ def test_the_further_sweeps_of_an_ensemble_continue_its_chains_and_count(monkeyp
     uneven, exact = run(512, [1, 3]), Trotterised(hubbard(ring(4), U=4), 1, 4)
     assert abs(pulls(uneven, exact)).max() < 4
     assert uneven[1].density != run(512, [1, 1])[1].density
+
+
+@pytest.mark.parametrize("chains", [1, 3])
+def test_ensembles_of_unequal_length_share_their_few_replicas(monkeypatch, chains):
+    monkeypatch.setattr(allocation, "rounds", lambda times: np.array([1, 3]))
+    options = QUICK | {"chains": chains, "training_mu": [0, 1]}
+    points = thermal(pool(hubbard(ring(4), U=4), beta=1, mu=0, **options), 1, [0.2, 0.8])
+    assert abs(pulls(points, Trotterised(hubbard(ring(4), U=4), 1, 4))).max() < 4
 
 
 def test_what_a_task_stores_grows_by_a_few_bytes_a_sweep():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cehmb import expectations, thermal
+from cehmb import expectations, levels, thermal
 from cehmb.reduction import Block, ReducedModel, Variant
 from cehmb.reduction.sources.tails import SectorTails
 
@@ -67,6 +67,21 @@ def test_a_crossing_within_a_sector_is_felt_by_its_observables():
     block = noisy(1, [0, 0.04], [0, 0.01], operators={"mark": np.array([0.0, 1.0])})
     (row,) = expectations(ReducedModel(1, (block,)), 1e4, particles=1)
     assert row.value == pytest.approx(0) and row.value_error == pytest.approx(1 / 5)
+
+
+def test_the_peak_of_a_response_is_felt_although_both_sides_of_it_are_flat():
+    (canonical,) = thermal(ReducedModel(1, (noisy(1, [0, 0.03], [0, 0.01]),)), 1e4, particles=1)
+    assert canonical.specific_heat < 1e-100
+    assert 0.2 < 5 * canonical.specific_heat_error < 0.44  # Schottky's peak is 0.439.
+    (point,) = thermal(step(0.01), 1e4, 0.97)
+    assert 0.1 < 5 * point.compressibility_error / 1e4 <= 0.25 + 1e-9
+
+
+@pytest.mark.parametrize(("gap", "degeneracy"), [(0.04, None), (0.06, 1)])
+def test_a_degeneracy_is_stated_only_five_errors_from_the_next_level(gap, degeneracy):
+    model = ReducedModel(1, (noisy(1, [0, gap], [0, 0.01]),))
+    lowest = levels(model)[0]
+    assert lowest.resolved and lowest.degeneracy == degeneracy
 
 
 def test_stored_errors_of_sectors_still_add_in_quadrature():

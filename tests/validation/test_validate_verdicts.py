@@ -84,6 +84,12 @@ def test_states_that_the_active_space_lacks_are_felt_at_a_cold_step(seed):
     assert not record.refusal and record.faults == [] and record.rows["points"][1] == 21
 
 
+@pytest.mark.parametrize("seed", [1300041, 1300091])
+def test_two_noisy_levels_within_five_errors_may_cross_or_be_one(seed):
+    (record,) = script.trial([seed], ["active"], None)
+    assert not record.refusal and record.faults == [] and record.rows["levels"][0] >= 2
+
+
 def test_a_sector_that_an_ensemble_barely_holds_is_not_mistaken_for_another():
     """Free electrons: every ensemble has the same say, even where it has 1e-5 of its weight."""
     (record,) = script.trial([1100047], ["dqmc-pooled"], None)

@@ -85,13 +85,19 @@ class Combined:
         return np.array([np.sqrt(matrix[:k, k:].sum() * matrix[k:, :k].sum()) for k in cuts])
 
 
-def summarise(chains: Sequence[Sequence[Sums]]) -> Ensemble:
+def summarise(ensembles: Sequence[Sequence[Sequence[Sums]]]) -> list[Ensemble]:
+    """Sum up the tasks of each ensemble's chains. The shortest sets the number of replicas."""
+    bins = (sum(np.count_nonzero(t.counts) for chain in own for t in chain) for own in ensembles)
+    replicas = int(min(REPLICAS, *bins))
+    return [_summary(chains, replicas) for chains in ensembles]
+
+
+def _summary(chains: Sequence[Sequence[Sums]], replicas: int) -> Ensemble:
     """The means over all tasks of one ensemble's chains, and whether those are in equilibrium."""
     tasks = [task for chain in chains for task in chain]
     tau, slowest, objection = _equilibrium(chains)
     error, tally = max(t.error for t in tasks), Tally.total([t.tally for t in tasks])
     counts = np.concatenate([task.counts for task in tasks])
-    replicas = min(REPLICAS, int(np.count_nonzero(counts)))
     blocks = ((np.cumsum(counts) - counts / 2) * replicas / counts.sum()).astype(int)
     grouping = (blocks == np.arange(replicas)[:, None]).astype(float)
     # Blocks of length B miss this much of the variance of a series whose correlation decays in τ.

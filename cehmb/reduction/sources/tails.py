@@ -18,6 +18,10 @@ from cehmb.reduction.spectrum import Group, Spectrum
 FAR = 5.0
 """No level is taken to be off by more than so many errors. Conventional."""
 
+PEAK = 2.0
+"""The width of a response's peak at a crossing, in units of T. Derived: two levels have their most
+specific heat at 2.4, and their most variance at 0."""
+
 WEIGHTLESS = 40.0
 """A level that stays so many times the temperature above another is not moved. Derived: its
 relative weight e⁻⁴⁰ is below the round-off of a double."""
@@ -29,8 +33,8 @@ class Tails(ErrorSource):
 
     The rivals of the lowest level of H − μN are the other sectors, and the next level of its own.
     With σ the random error of a rival's distance from it, each that has βσ > 1 is lowered by
-    `FAR` σ, or less where a source knows a limit to its part. A model with noisy levels has this
-    source without stating it.
+    up to `FAR` σ, or less where a source knows a limit to its part. A model with noisy levels has
+    this source without stating it.
     """
 
     remedy: str
@@ -43,8 +47,9 @@ class Tails(ErrorSource):
                 near = points & (at.beta * (distances - shift) < WEIGHTLESS)
                 if 1 < at.beta * error < np.inf and near.any():
                     alone = rival if rival.particles == lowest.particles else None
-                    change = _change(at, rival.particles, -shift, alone)
-                    largest[near] = np.fmax(largest, change)[near]
+                    for stop in _stops(at.beta * distances[near], at.beta * shift):
+                        change = _change(at, rival.particles, -stop / at.beta, alone)
+                        largest[near] = np.fmax(largest, change)[near]
         return Effect(largest / FAR, random=True, floor=True)
 
 
@@ -94,6 +99,15 @@ def _error_and_shift(spectrum: Spectrum, rival: Group, lowest: Group) -> tuple[f
     effects = [e for _, e in spectrum.effects([(1.0, rival), (-1.0, lowest)]) if e.random]
     shifts = [min(FAR, effect.most) * effect.errors for effect in effects]
     return hypot(*(effect.errors for effect in effects)), hypot(*shifts)
+
+
+def _stops(distances: np.ndarray, furthest: float) -> np.ndarray:
+    """The shifts to try, in units of T: the furthest, and those that end just short of a crossing.
+
+    A response such as the specific heat peaks there, and is small again on the other side.
+    """
+    short = PEAK * (np.floor(distances / PEAK) - np.arange(2)[:, None])
+    return np.append(np.unique(short[(short > 0) & (short < furthest)]), furthest)
 
 
 def _tilted(level: Group, at: Setting) -> np.ndarray:
