@@ -72,9 +72,9 @@ def test_a_crossing_within_a_sector_is_felt_by_its_observables():
 def test_the_peak_of_a_response_is_felt_although_both_sides_of_it_are_flat():
     (canonical,) = thermal(ReducedModel(1, (noisy(1, [0, 0.03], [0, 0.01]),)), 1e4, particles=1)
     assert canonical.specific_heat < 1e-100
-    assert 0.2 < 5 * canonical.specific_heat_error < 0.44  # Schottky's peak is 0.439.
+    assert 1 <= 5 * canonical.specific_heat_error / 0.439 <= 2.5  # That is Schottky's peak.
     (point,) = thermal(step(0.01), 1e4, 0.97)
-    assert 0.1 < 5 * point.compressibility_error / 1e4 <= 0.25 + 1e-9
+    assert 1 <= 5 * point.compressibility_error / (1e4 / 4) <= 2.5 + 1e-9
 
 
 @pytest.mark.parametrize(("gap", "degeneracy"), [(0.04, None), (0.06, 1)])

@@ -84,10 +84,10 @@ def test_states_that_the_active_space_lacks_are_felt_at_a_cold_step(seed):
     assert not record.refusal and record.faults == [] and record.rows["points"][1] == 21
 
 
-@pytest.mark.parametrize("seed", [1300041, 1300091])
-def test_two_noisy_levels_within_five_errors_may_cross_or_be_one(seed):
+@pytest.mark.parametrize("seed", [1300041, 1300091, 1400105, 1400135])
+def test_the_distance_between_two_noisy_levels_has_its_whole_error(seed):
     (record,) = script.trial([seed], ["active"], None)
-    assert not record.refusal and record.faults == [] and record.rows["levels"][0] >= 2
+    assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
 
 
 def test_a_sector_that_an_ensemble_barely_holds_is_not_mistaken_for_another():

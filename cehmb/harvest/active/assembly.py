@@ -10,6 +10,7 @@ from cehmb.harvest.active.request import Request
 from cehmb.harvest.active.sector import Solved
 from cehmb.observables import SPIN_Z, SPIN_Z_SQUARED
 from cehmb.reduction import Block, Doubt, Noise, ReducedModel, Variant
+from cehmb.statistics import jackknife_error
 
 NOISE = "the statistical error is too large: raise `sweeps`"
 PROJECTION = (
@@ -27,6 +28,9 @@ and their effect on each value is part of its error."""
 SHARED = 0.6
 """Fitted (scripts/fit_active.py): the share of the projection error's variance that the sectors of
 one model have in common, and that therefore cancels in the density."""
+
+OWN = 0.5
+"""Conventional: the share of the variance from pooling that is each level's own."""
 
 ROUNDING = 1e-6
 """Conventional: ten roundings of single precision, as a share of the bandwidth for each particle,
@@ -71,11 +75,25 @@ def _block(request: Request, solved: Solved, observed: bool) -> Block:
         sector.particles,
         copies=sector.copies,
         operators={name: own[0] for name, own in operators.items()} | (labels if observed else {}),
-        energy_resamples=rows[1:, :, 0].copy(),
+        energy_resamples=rows[1:, :, 0] + _own_errors(solved),
         operator_resamples={name: own[1:].astype(np.float32) for name, own in operators.items()},
         spin=spin,
         momentum=sector.by_level("momentum"),
     )
+
+
+def _own_errors(solved: Solved) -> np.ndarray:
+    """Changes of the replicas that give each level its own share of the error from pooling.
+
+    A variant moves a sector's levels together, which would cancel in their distances. These are at
+    right angles to the level's noise, so the two add in quadrature exactly.
+    """
+    noise = solved.limit.rows[1:, :, 0] - solved.limit.rows[1:, :, 0].mean(axis=0)
+    labels = solved.sector.particles, solved.sector.space.filling[0]
+    draws = np.random.default_rng(labels).normal(size=noise.shape)
+    draws -= draws.mean(axis=0)
+    draws -= noise * (draws * noise).sum(axis=0) / np.maximum((noise**2).sum(axis=0), 1e-300)
+    return np.sqrt(OWN) * solved.limit.pooling[:, 0] * draws / jackknife_error(draws)
 
 
 def _systematic(
@@ -103,7 +121,9 @@ def _systematic(
     for index, (sector, limit, rank_error) in enumerate(solved):
         rounding = ROUNDING * np.ptp(sector.shell.energies) * sector.particles
         yield variant({index: np.sqrt(1 - SHARED) * limit.projection[:, 0]}, PROJECTION, None)
-        yield variant({index: np.hypot(limit.pooling[:, 0], rounding)}, NOISE, None)
+        yield variant(
+            {index: np.hypot(np.sqrt(1 - OWN) * limit.pooling[:, 0], rounding)}, NOISE, None
+        )
         if rank_error:
             yield variant({index: np.array(rank_error)}, RANK, None)
     if observed and solved:

@@ -10,6 +10,7 @@ from math import hypot
 
 import numpy as np
 
+from cehmb.reduction import columns as q
 from cehmb.reduction.block import level_numbers
 from cehmb.reduction.setting import Setting
 from cehmb.reduction.sources.base import Effect, ErrorSource
@@ -18,9 +19,9 @@ from cehmb.reduction.spectrum import Group, Spectrum
 FAR = 5.0
 """No level is taken to be off by more than so many errors. Conventional."""
 
-PEAK = 2.0
-"""The width of a response's peak at a crossing, in units of T. Derived: two levels have their most
-specific heat at 2.4, and their most variance at 0."""
+PEAK, PEAK_SEEN = 2.0, 0.4
+"""A crossing is approached in steps of so many T, which find at least this share of a response's
+peak. Derived: two levels 2T apart have 0.42 of their largest variance, and more of their heat."""
 
 WEIGHTLESS = 40.0
 """A level that stays so many times the temperature above another is not moved. Derived: its
@@ -47,9 +48,12 @@ class Tails(ErrorSource):
                 near = points & (at.beta * (distances - shift) < WEIGHTLESS)
                 if 1 < at.beta * error < np.inf and near.any():
                     alone = rival if rival.particles == lowest.particles else None
+                    change = _change(at, rival.particles, -shift, alone)
                     for stop in _stops(at.beta * distances[near], at.beta * shift):
-                        change = _change(at, rival.particles, -stop / at.beta, alone)
-                        largest[near] = np.fmax(largest, change)[near]
+                        peak = _change(at, rival.particles, -stop / at.beta, alone) / PEAK_SEEN
+                        peak[:, q.NUMBER] = 0  # It has no peak.
+                        change = np.fmax(change, peak)
+                    largest[near] = np.fmax(largest, change)[near]
         return Effect(largest / FAR, random=True, floor=True)
 
 
@@ -102,12 +106,12 @@ def _error_and_shift(spectrum: Spectrum, rival: Group, lowest: Group) -> tuple[f
 
 
 def _stops(distances: np.ndarray, furthest: float) -> np.ndarray:
-    """The shifts to try, in units of T: the furthest, and those that end just short of a crossing.
+    """The shifts to try, in units of T, that end just short of a crossing.
 
     A response such as the specific heat peaks there, and is small again on the other side.
     """
     short = PEAK * (np.floor(distances / PEAK) - np.arange(2)[:, None])
-    return np.append(np.unique(short[(short > 0) & (short < furthest)]), furthest)
+    return np.unique(short[(short > 0) & (short < furthest)])
 
 
 def _tilted(level: Group, at: Setting) -> np.ndarray:
