@@ -17,6 +17,7 @@ from cehmb.harvest.active.fock import (
 from cehmb.harvest.active.plain import Dressed
 from cehmb.harvest.active.schedule import schedule
 from cehmb.harvest.active.shell import choose_shell
+from cehmb.harvest.active.slow import unprojected
 from hamiltonians import chain, hubbard, ring, square, triangular
 from hamiltonians.onsite import onsite_model
 
@@ -108,3 +109,11 @@ def test_a_limited_rank_keeps_the_lowest_levels_and_counts_the_rest():
     assert 60 <= part.rank < 100 and kept.max() < part.dropped[0].min()
     held = sum(channel.copies * len(channel.energies) for channel in part.channels)
     assert held + part.dropped[1].sum() == shell.states
+
+
+def test_what_a_projection_leaves_of_a_dimer_is_its_one_pair_excitation():
+    """Both electrons go to the antibonding orbital, at the cost 4t and with the element U/2."""
+    model = onsite_model(hubbard(chain(2), U=0.3))
+    shell = choose_shell(model, 2, width=0.0)
+    for tau in (0.2, 1.0):
+        assert unprojected(model, shell, tau) == pytest.approx(0.15**2 / 4 * np.exp(-4 * tau), 0.03)

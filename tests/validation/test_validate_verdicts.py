@@ -90,6 +90,12 @@ def test_the_distance_between_two_noisy_levels_has_its_whole_error(seed):
     assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
 
 
+@pytest.mark.parametrize("seed", [1500062, 1500274])
+def test_the_active_space_misses_no_slow_excitation_and_no_noisy_lowest_level(seed):
+    (record,) = script.trial([seed], ["active"], None)
+    assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
+
+
 def test_a_sector_that_an_ensemble_barely_holds_is_not_mistaken_for_another():
     """Free electrons: every ensemble has the same say, even where it has 1e-5 of its weight."""
     (record,) = script.trial([1100047], ["dqmc-pooled"], None)

@@ -94,9 +94,17 @@ def in_place(readings: Sequence[Reading], sizes: Sequence[int]) -> Iterator[Read
 
 
 def extrapolate(
-    times: Sequence[float], readings: Sequence[Reading], model: np.ndarray, sizes: Sizes
+    times: Sequence[float],
+    readings: Sequence[Reading],
+    model: np.ndarray,
+    sizes: Sizes,
+    left: np.ndarray | None = None,
 ) -> Limit:
-    """Filter at least two rungs, starting from the `model` levels of the shell's Hamiltonian."""
+    """Filter at least two rungs, starting from the `model` levels of the shell's Hamiltonian.
+
+    `left` is how far theory expects each rung and column to be from the limit. What of it the
+    extrapolation does not add is an error, at the last rung that sees the lowest level.
+    """
     rows, own = _first(readings[0], model, sizes)
     energies, columns = rows[0, :, 0], rows.shape[2]
     freedom = level_freedom(energies, sizes.hop)[:, None]
@@ -127,6 +135,9 @@ def extrapolate(
     share = np.maximum(tail, _slowness(typical, least(times[-2])))
     moves = np.maximum(np.hypot(last, noise), abs(move[0]) - jackknife_error(move[1:]))
     projection = np.sqrt(common + (share * moves) ** 2 + least(times[-1]) ** 2)
+    if left is not None:
+        clear = max(k for k, own in enumerate(readings) if k == 1 or own.seen[energies.argmin(), 0])
+        projection = np.maximum(projection, left[clear, :columns] - tail * typical[clear - 1][0])
     return Limit(rows + tail * move, projection, np.sqrt(own))
 
 

@@ -18,6 +18,10 @@ AS_QUIET = 2.0
 """Conventional: a level mixes with a higher direction that is at most so many times noisier, or
 whose distance from it is `CLEAR` of that noise."""
 
+SHRUNK = 0.5
+"""Conventional: a direction that seems to lie below a level is left out as noise only if the
+projection has shrunk its norm to this share of the level's. Else it may well be the lower."""
+
 
 class Reading(NamedTuple):
     """The levels of all the channels side by side, each channel's in ascending order.
@@ -86,6 +90,7 @@ def _quiet_sizes(energies: np.ndarray, norms: np.ndarray, model: np.ndarray) -> 
     limits = np.maximum(AS_QUIET * noise[:, None], (model - model[:, None]) / CLEAR)
     quiet = np.cumprod((noise <= limits) | (order <= order[:, None]), axis=1)
     lower = rows[0] + CLEAR * noise < rows[0, :, None]
+    lower |= clear & (rows[0] < rows[0, :, None]) & (norms[0] > SHRUNK * norms[0, :, None])
     return np.maximum.accumulate((np.maximum(quiet, lower) * (order + 1)).max(axis=1))
 
 

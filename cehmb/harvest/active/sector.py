@@ -15,6 +15,7 @@ from cehmb.harvest.active.rungs import Reading, read
 from cehmb.harvest.active.sampling import Ensemble, Rung
 from cehmb.harvest.active.schedule import schedule
 from cehmb.harvest.active.shell import Shell
+from cehmb.harvest.active.slow import remainders
 from cehmb.harvest.active.space import TrialSpace
 from cehmb.statistics import jackknife_error
 
@@ -190,7 +191,8 @@ class Sector:
         readings = list(in_place(readings, [len(own.energies) for own in self.space.channels]))
         scales, mean_field = request.scales, rungs[0].ensemble.offset
         sizes = Sizes(scales.hop, scales.coupling, mean_field, request.operator_sizes)
-        return extrapolate([rung.tau for rung in rungs], readings, self.model_levels, sizes)
+        left = np.array([remainders(rung.ensemble, request.operator_sizes) for rung in rungs])
+        return extrapolate([rung.tau for rung in rungs], readings, self.model_levels, sizes, left)
 
     def _add_rung(self, tau: float) -> None:
         request, options = self.request, self.request.options

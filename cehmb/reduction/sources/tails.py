@@ -23,6 +23,9 @@ PEAK, PEAK_SEEN = 2.0, 0.4
 """A crossing is approached in steps of so many T, which find at least this share of a response's
 peak. Derived: two levels 2T apart have 0.42 of their largest variance, and more of their heat."""
 
+RESPONSES = [q.COMPRESSIBILITY, q.ENTROPY, q.HEAT, q.SUSCEPTIBILITY]
+"""The quantities that peak at a crossing. The others step."""
+
 WEIGHTLESS = 40.0
 """A level that stays so many times the temperature above another is not moved. Derived: its
 relative weight e⁻⁴⁰ is below the round-off of a double."""
@@ -51,8 +54,7 @@ class Tails(ErrorSource):
                     change = _change(at, rival.particles, -shift, alone)
                     for stop in _stops(at.beta * distances[near], at.beta * shift):
                         peak = _change(at, rival.particles, -stop / at.beta, alone) / PEAK_SEEN
-                        peak[:, q.NUMBER] = 0  # It has no peak.
-                        change = np.fmax(change, peak)
+                        change[:, RESPONSES] = np.fmax(change, peak)[:, RESPONSES]
                     largest[near] = np.fmax(largest, change)[near]
         return Effect(largest / FAR, random=True, floor=True)
 
