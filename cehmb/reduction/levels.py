@@ -59,7 +59,10 @@ def levels(
             continue
         ground = min(lowest, key=lambda group: group.energy)
         rows = [_level(spectrum, group, ground) for group in groups]
-        found += (rows if groups[0].resamples is None else _without_doubtful_counts(rows))[:count]
+        if groups[0].resamples is not None:
+            rows = _without_doubtful_counts(rows)
+            rows = [_without_doubtful_spin(spectrum, row, rows) for row in rows]
+        found += rows[:count]
     return found
 
 
@@ -189,3 +192,19 @@ def _without_doubtful_counts(rows: list[Level]) -> list[Level]:
         replace(row, degeneracy=None, spin=None if any(mixed) else row.spin) if any(near) else row
         for row, near, mixed in zip(rows, pairwise(close), pairwise(unlike), strict=True)
     ]
+
+
+def _without_doubtful_spin(spectrum: Spectrum, row: Level, rows: list[Level]) -> Level:
+    """Noise may split a level into many parts, of which the next one need not be the odd one."""
+    if not row.resolved or row.degeneracy is not None or row.spin is None:
+        return row
+    assert row.energy is not None
+    nearest = sorted(rows, key=lambda other: abs((other.energy or 0.0) - (row.energy or 0.0)))[:2]
+    reach = FAR * np.linalg.norm([other.excitation_error or 0.0 for other in nearest])
+    count = len(rows)
+    while len(groups := spectrum.lowest(row.particles, count)) == count:
+        if groups[-1].energy > row.energy + reach:
+            break
+        count *= 2
+    spins = {group.spin for group in groups if abs(group.energy - row.energy) < reach}
+    return row if spins <= {row.spin} else replace(row, spin=None)

@@ -84,6 +84,14 @@ def test_a_degeneracy_is_stated_only_five_errors_from_the_next_level(gap, degene
     assert lowest.resolved and lowest.degeneracy == degeneracy
 
 
+@pytest.mark.parametrize(("last", "spin"), [(0.03, None), (0.08, 0.5)])
+def test_a_spin_is_stated_only_if_all_the_levels_within_noise_share_it(last, spin):
+    spins = np.array([0.5, 0.5, 0.5, 1.5])
+    block = noisy(1, [0, 0.01, 0.02, last], [0, 0.01, 0.01, 0.01], spin=spins)
+    (lowest,) = levels(ReducedModel(3, (block,)), 1)
+    assert lowest.resolved and lowest.degeneracy is None and lowest.spin == spin
+
+
 def test_stored_errors_of_sectors_still_add_in_quadrature():
     stated = SectorTails("more", np.array([1]), np.array([0.01]))
     near, filled = thermal(step(0.01, sources=(stated,)), 1e4, [0.96, 2])
