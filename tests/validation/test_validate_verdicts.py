@@ -90,8 +90,8 @@ def test_the_distance_between_two_noisy_levels_has_its_whole_error(seed):
     assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
 
 
-@pytest.mark.parametrize("seed", [1500062, 1500274])
-def test_the_active_space_misses_no_slow_excitation_and_no_noisy_lowest_level(seed):
+@pytest.mark.parametrize("seed", [1500062, 1500274, 1600187, 1700175])
+def test_the_active_space_misses_no_slow_excitation_and_no_noisy_level(seed):
     (record,) = script.trial([seed], ["active"], None)
     assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
 

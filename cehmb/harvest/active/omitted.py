@@ -12,6 +12,7 @@ from cehmb.reduction import Block, Omitted
 from cehmb.reduction.sources.tails import FAR
 
 RANK = "the trial vectors are too few: raise `rank`"
+FADED = "some levels are lost in the noise of their overlap: raise `sweeps`, or lower `projection`"
 SHELL = (
     "states outside the shell matter here: go colder, or raise `width`; if it is warm, the dqmc "
     "method serves"
@@ -25,7 +26,7 @@ SECTORS = (
 def omitted_states(
     request: Request, solved: Sequence[Solved], exact: Sequence[Block]
 ) -> Iterator[Omitted]:
-    """The states beyond the rank, those outside the shell, and those of other sectors.
+    """The states beyond the rank, lost in the noise, outside the shell, and of other sectors.
 
     Where states outside the shell may lie below those in it, the estimate of how far has lost its
     footing. Then only the rigorous floor holds for them, and no other sector is judged by this one.
@@ -47,6 +48,7 @@ def omitted_states(
         ranks += [(particles, states) for states in dropped]
         shells.append((particles, outside))
     yield _omitted(ranks, RANK)
+    yield _omitted([(s.sector.particles, s.sector.never_seen(s.energies)) for s in solved], FADED)
     yield replace(_omitted(shells, SHELL), level_remedy=SHELL_LEVEL)
     middle = request.shell(sorted(lowest)[len(lowest) // 2])
     others = beyond_sectors(floors, request.scales, middle, sound)

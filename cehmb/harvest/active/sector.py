@@ -169,6 +169,15 @@ class Sector:
         placed = energies.mean() + slope * (dropped - self.model_levels.mean()) - 2 * scatter
         return lumped(placed, counts, self.request.scales.hop)
 
+    def never_seen(self, energies: np.ndarray) -> States:
+        """The levels that no rung has clear of its noise, placed at half of the model's height.
+
+        Their `energies` come from the others' alone, which may have taken their places.
+        """
+        seen = np.any([self.reading(rung).seen[:, 0] for rung in self.rungs if rung.done], axis=0)
+        heights = self.model_levels[~seen] - self.model_levels.min()
+        return lumped(energies.min() + heights / 2, self.copies[~seen], self.request.scales.hop)
+
     def rank_rises(self, weights: np.ndarray) -> list[tuple[int, float, float, float]]:
         """For ranks that halve: the rank, how much the levels rise, its noise, and the weight lost.
 
