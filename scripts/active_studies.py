@@ -39,7 +39,7 @@ STUDIES: dict[str, dict[str, Any]] = {
     "4x4": {
         "model": _square(4),
         "thermal": _curve(16, -1.5, 31),
-        "active": {"sweeps": 3072, "tolerance": 0.005},
+        "active": {"sweeps": 5632, "tolerance": 0.005},
     },
     "6x6": {
         "model": _square(6),

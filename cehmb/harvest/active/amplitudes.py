@@ -53,7 +53,7 @@ class Amplitudes:
         self.order = np.concatenate([span.rows for span in self.spans]).astype(np.uint32)
         self.pairs = np.divmod(self.order, np.uint32(space.guide.shape[1]))
         self.whole = np.empty(space.guide.shape, np.complex64)
-        self.planes = np.empty(0, np.float32)
+        self.planes: np.ndarray = np.empty(0, np.float32)
 
     def __call__(self, *states: Products) -> np.ndarray:
         """The amplitudes by state and chain."""
