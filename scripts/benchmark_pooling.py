@@ -9,7 +9,7 @@ credited with their bare standard errors, without their allowances for rare even
 
 Separate runs are made at every third μ only, and their time is scaled to 41 points. Both mean
 squared errors are taken over those μ, and averaged over the seeds. A seed of the square takes a
-third of a CPU-minute, and one of the ring eight.
+third of a CPU-minute, and one of the ring eight, or fifteen with --every 1.
 """
 
 import argparse
