@@ -91,11 +91,11 @@ def time_steps(model: OnsiteModel, beta: float, options: Sampling) -> TimeSteps:
         return TimeSteps(slices, single)
     if options.trotterised:
         return TimeSteps(slices, single, note=TROTTERISED)
-    slices = tuple(ceil(FEWEST_SLICES / slices[0]) * count for count in slices)
     omega, asked = np.hypot(interaction, bandwidth(model)), beta / slices[0]
     if asked * omega > RADIUS or asked**2 * interaction * links.max() > COARSEST_STEP:
         longest = min(RADIUS / omega, np.sqrt(COARSEST_STEP / (interaction * links.max())))
         return TimeSteps(slices, single, objection=f"{TOO_COARSE} to {0.7 * longest:.2g} or less")
+    slices = tuple(ceil(FEWEST_SLICES / slices[0]) * count for count in slices)
     if single is not None:
         coarser = max(ceil(slices[0] / 2), ceil(beta * omega / (0.8 * RADIUS)), FEWEST_SLICES)
         fits = coarser <= 0.7 * slices[0]
