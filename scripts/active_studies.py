@@ -3,7 +3,8 @@
     python scripts/active_studies.py [NAME ...] [--out DIR]
 
 scripts/validate_active.py compares them with known values. All settings are the defaults, but for
-the sweeps, the tolerance, and the width of one shell that would else hold every orbital.
+the sweeps, the tolerance, the width of one shell that would else hold every orbital, and the longer
+projection with fewer vectors of "8x8-56".
 """
 
 import argparse
@@ -21,9 +22,9 @@ def _square(side: int, U: float = 4.0, **more: Any) -> dict[str, Any]:
     return {"lattice": "square", "size": side, "U": U, **more}
 
 
-def _levels(side: int, particles: Any, sweeps: int, U: float = 4.0) -> dict[str, Any]:
+def _levels(side: int, particles: Any, U: float = 4.0, **active: float) -> dict[str, Any]:
     model = _square(side, U, shifted=False)
-    return {"model": model, "thermal": {"particles": particles}, "active": {"sweeps": sweeps}}
+    return {"model": model, "thermal": {"particles": particles}, "active": active}
 
 
 def _curve(beta: Any, start: float, num: int) -> dict[str, Any]:
@@ -46,11 +47,12 @@ STUDIES: dict[str, dict[str, Any]] = {
         "thermal": _curve(16, -1.6, 65),
         "active": {"sweeps": 1024, "tolerance": 0.02},
     },
-    "4x4-U8": _levels(4, [12, 14], 16_384, U=8.0),
-    "6x6-24": _levels(6, 24, 4096),
-    "8x8-44": _levels(8, 44, 1280),
-    "10x10-80": _levels(10, 80, 1792),
-    "8x8-56": _levels(8, 56, 2560),
+    "4x4-U8": _levels(4, [12, 14], U=8.0, sweeps=16_384),
+    "6x6-24": _levels(6, 24, sweeps=4096),
+    "8x8-44": _levels(8, 44, sweeps=1280),
+    "10x10-80": _levels(10, 80, sweeps=1792),
+    "8x8-56": _levels(8, 56, sweeps=4096, projection=1.4, rank=250),
+    "8x8-56-default": _levels(8, 56, sweeps=2560),
     "4x4-dqmc": {
         "model": _square(4),
         "thermal": {"beta": 16, "mu": -1},

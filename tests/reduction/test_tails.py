@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
 
 from cehmb import expectations, levels, thermal
 from cehmb.reduction import Block, ReducedModel, Variant
@@ -75,6 +76,66 @@ def test_the_peak_of_a_response_is_felt_although_both_sides_of_it_are_flat():
     assert 1 <= 5 * canonical.specific_heat_error / 0.439 <= 2.5  # That is Schottky's peak.
     (point,) = thermal(step(0.01), 1e4, 0.97)
     assert 1 <= 5 * point.compressibility_error / (1e4 / 4) <= 2.5 + 1e-9
+
+
+def test_the_peak_on_the_far_side_of_a_crossing_is_felt_where_it_is_the_higher():
+    model = ReducedModel(1, (noisy(1, [0, 0.03], [0, 0.01], copies=np.array([20, 1])),))
+    (point,) = thermal(model, 1e4, particles=1)
+    x = np.linspace(0, 10, 1001)
+    schottky = (x**2 * 20 * np.exp(-x) / (1 + 20 * np.exp(-x)) ** 2).max()
+    assert 1 <= 5 * point.specific_heat_error / schottky <= 2.5
+
+
+@pytest.mark.parametrize(("gap", "felt"), [(0.09, True), (0.11, False)])
+def test_at_a_given_density_a_charge_gap_closes_with_the_error_of_all_three_levels(gap, felt):
+    blocks = noisy(0, [0], [0]), noisy(1, [0], [0.01]), noisy(2, [gap], [0])
+    (point,) = thermal(ReducedModel(1, blocks), 1e4, density=1)
+    assert point.specific_heat < 1e-100 and (point.specific_heat_error > 0.1) == felt
+    assert point.energy_error == pytest.approx(0.01)
+
+
+def test_at_a_given_density_both_of_the_mixed_sectors_may_change_their_lowest_level():
+    for n in 0, 1:
+        crossing = noisy(n, [0, 0.04], [0, 0.01], operators={"mark": np.array([0.0, 1.0])})
+        other = noisy(1 - n, [0], [0], operators={"mark": np.zeros(1)})
+        (row,) = expectations(ReducedModel(1, (crossing, other)), 1e4, density=0.25)
+        assert row.value_error == pytest.approx([0.75, 0.25][n] / 5)
+
+
+def test_a_small_weight_has_the_error_of_an_exponential_although_it_is_warm():
+    (point,) = thermal(step(0.01), 60, 0.8)
+    assert point.density_error / point.density == pytest.approx(np.expm1(3) / 5, rel=1e-3)
+
+
+def spectra_apart(rng, distance):
+    """Random levels, and a measurement whose misses add in quadrature to `distance` errors."""
+    sectors, count = rng.integers(3, 6), rng.integers(1, 4)
+    energies = np.cumsum(np.cumsum(rng.normal(0.05, 0.08, sectors)))[:, None]
+    energies = energies + np.cumsum(rng.exponential(0.08, (sectors, count)) * np.arange(count), 1)
+    errors = 10 ** rng.uniform(-2.3, -1.5, (sectors, 1)) * (1 + np.arange(count))
+    misses = rng.normal(size=energies.shape)
+    measured = energies + errors * misses * distance / np.linalg.norm(misses)
+    noise = hadamard(BINS)[1 : 1 + energies.size].reshape(sectors, count, BINS) / np.sqrt(BINS - 1)
+    true, seen = [], []
+    for n, copies in enumerate(rng.choice([1, 2, 4], energies.shape)):
+        order, replicas = measured[n].argsort(), measured[n] + noise[n].T * errors[n]
+        true.append(Block(energies[n], n, copies=copies))
+        seen.append(
+            Block(measured[n, order], n, copies=copies[order], energy_resamples=replicas[:, order])
+        )
+    return ReducedModel(2, tuple(true)), ReducedModel(2, tuple(seen), level_tolerance=0.1)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_levels_within_their_errors_give_averages_within_theirs(seed):
+    rng = np.random.default_rng(seed)
+    true, seen = spectra_apart(rng, 3.5)
+    beta = 10 ** rng.uniform(1.3, 3)
+    for given in {"density": [0.5, rng.uniform(0.1, 0.9)]}, {"mu": 0.1}, {"particles": 1}:
+        for point, truth in zip(*(thermal(m, beta, **given) for m in (seen, true)), strict=True):
+            for name in "density", "energy", "entropy", "specific_heat":
+                miss = abs(getattr(point, name) - getattr(truth, name))
+                assert miss <= 5 * getattr(point, f"{name}_error") + 1e-9, (given, name)
 
 
 @pytest.mark.parametrize(("gap", "degeneracy"), [(0.04, None), (0.06, 1)])

@@ -111,10 +111,10 @@ def test_its_models_give_their_stored_errors_and_verdicts_again(path, tmp_path):
 
 
 @pytest.mark.parametrize("path", [p for p in FILES if p.stem in NOISY])
-def test_stored_errors_widen_only_where_a_level_is_less_sure_than_the_temperature(path):
+def test_stored_errors_widen_only_where_averages_are_not_linear_in_the_levels(path):
     (outcome,) = stored_runs(path)
     model, before = outcome.reduced, without_tails(outcome.reduced)
-    assert thermal(model, 1.5, [0, 1]) == thermal(before, 1.5, [0, 1])
+    assert thermal(model, 0.3, [0, 1]) == thermal(before, 0.3, [0, 1])
     stored, (cold,) = outcome.points[1], thermal(model, 40, 1)
     assert cold.density == pytest.approx(stored.density, rel=1e-12)
     assert cold.density_error > 10 * stored.density_error

@@ -96,6 +96,11 @@ def test_the_active_space_misses_no_slow_excitation_and_no_noisy_level(seed):
     assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
 
 
+def test_a_charge_gap_that_may_close_is_felt_at_a_given_density():
+    (record,) = script.trial([1900099], ["active"], None)
+    assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
+
+
 def test_a_sector_that_an_ensemble_barely_holds_is_not_mistaken_for_another():
     """Free electrons: every ensemble has the same say, even where it has 1e-5 of its weight."""
     (record,) = script.trial([1100047], ["dqmc-pooled"], None)

@@ -5,9 +5,9 @@ tangents of that range, from a rigorous bound if that will do, and otherwise fro
 """
 
 from collections.abc import Collection, Iterator
-from itertools import pairwise
 from math import inf
 
+from cehmb.reduction.hull import hull_edges
 from cehmb.spectra.mps.mirror import Mirror
 from cehmb.spectra.mps.solution import hopping_scale
 from cehmb.spectra.mps.survey import Survey
@@ -67,14 +67,8 @@ def _hull_edges(
     """The edges of the lower convex hull of the energies, which touch or span a kept number."""
     numbers = range(survey.model.modes + 1)
     found = survey.solutions(mirror.sources(numbers))
-    level = 1e-9 * hopping_scale(survey.model)
-    hull: list[tuple[int, float]] = []
-    for n in numbers:
-        if (energy := found[mirror.source(n)].best + mirror.shift(n)) < inf:
-            while len(hull) > 1:
-                (a, low), (b, middle) = hull[-2:]
-                if middle <= low + (energy - low) * (b - a) / (n - a) + level:
-                    break
-                hull.pop()
-            hull.append((n, energy))
-    return (edge for edge in pairwise(hull) if any(edge[0][0] <= k <= edge[1][0] for k in kept))
+    every = {n: found[mirror.source(n)].best + mirror.shift(n) for n in numbers}
+    energies = {n: energy for n, energy in every.items() if energy < inf}
+    for a, b in hull_edges(energies, 1e-9 * hopping_scale(survey.model)):
+        if any(a <= k <= b for k in kept):
+            yield (a, energies[a]), (b, energies[b])
