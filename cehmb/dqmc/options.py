@@ -22,8 +22,8 @@ class Sampling(Options):
             error, which joins the errors.
         chains: Independent Markov chains for each ensemble, from different starts.
         warmup: The sweeps of each chain that are discarded. A sweep offers every field one flip.
-        sweeps: The sweeps of each chain that follow. A pooled run gives its slowest ensembles up to
-            three times as many.
+        sweeps: The sweeps of each chain that follow. A pooled run gives its noisiest ensembles up
+            to three times as many.
         measure_every: The sweeps from one measurement to the next.
         field: "spin", "charge", or "auto" for whichever is real: spin if U > 0, charge if U < 0.
         global_moves: Attempts, after each sweep, to flip or redraw whole lines of fields in time.

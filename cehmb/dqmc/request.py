@@ -61,7 +61,9 @@ class Request:
     def seconds(self) -> float:
         """A rough CPU time."""
         options = self.options
-        sweeps = options.chains * (options.warmup + options.sweeps) * (1.3 if self.pooled else 1)
+        # A pooled run expands its configurations, and gives some ensembles further rounds.
+        rounds, expanding = (1.3, 1.3) if self.pooled else (1, 1)
+        sweeps = options.chains * (options.warmup + rounds * options.sweeps) * expanding
         return sweeps * sum(
             self.ensembles(beta) * sweep_seconds(action, options)
             for beta in self.times

@@ -1,6 +1,7 @@
 """Pooled runs against exact values, and the honesty of their verdicts."""
 
 import pickle
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -150,17 +151,26 @@ def test_a_longer_run_with_more_chains_repeats_the_tasks_of_a_shorter_one(monkey
     assert short.tasks < long.tasks
 
 
-def test_slow_ensembles_get_more_sweeps_and_a_lone_noisy_time_does_not():
-    assert allocation.rounds(np.array([4, 8, 12, 19, 7, 6, 5, 6, 5])).tolist()[:6] == [
-        1,
-        1,
-        2,
-        2,
-        2,
-        1,
-    ]
-    assert allocation.rounds(np.array([5, 5, 9, 5, 5])).tolist() == [1] * 5
-    assert allocation.rounds(np.array([4, 4, 4, 400])).max() == allocation.MOST_ROUNDS
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rounds_give_the_least_time_for_an_error_that_the_first_ones_allow(seed):
+    variances = np.random.default_rng(seed).exponential(size=6) ** 2
+    every = np.array(list(product(range(1, allocation.MOST_ROUNDS + 1), repeat=6)))
+    costs = every.sum(axis=1) * (variances / every).sum(axis=1)
+    found = allocation.rounds(variances)
+    assert found.sum() * (variances / found).sum() < 1.05 * costs.min()
+
+
+def test_equal_ensembles_and_noiseless_ones_get_no_further_rounds():
+    assert allocation.rounds(np.array([1, 1.4, 0.7, 1])).tolist() == [1] * 4
+    assert allocation.rounds(np.array([1e-30, 1e-26, 0])).tolist() == [1] * 3
+
+
+def test_the_parts_of_the_ensembles_add_up_to_the_variance_of_the_curve(monkeypatch):
+    seen = []
+    monkeypatch.setattr(allocation, "rounds", lambda parts: seen.append(parts) or 1)
+    model = pool(hubbard(ring(4), U=4), beta=2, mu=[0, 3], **QUICK)
+    errors = np.array([p.density_error for p in thermal(model, 2, np.linspace(0, 3, 31))])
+    assert len(seen[0]) > 2 and seen[0].sum() == pytest.approx(np.mean((4 * errors) ** 2), rel=0.3)
 
 
 @pytest.mark.parametrize(("slowest", "rounds"), [(9, 1), (12, 2), (25, 3), (40, 1)])
@@ -170,7 +180,7 @@ def test_an_ensemble_that_is_too_short_goes_on_if_that_can_mend_it(slowest, roun
 
 def test_the_further_sweeps_of_an_ensemble_continue_its_chains_and_count(monkeypatch):
     def run(sweeps, rounds):
-        monkeypatch.setattr(allocation, "rounds", lambda times: np.array(rounds))
+        monkeypatch.setattr(allocation, "rounds", lambda parts: np.array(rounds))
         monkeypatch.setattr(allocation, "rounds_to_know_errors", lambda ensemble: 1)
         options = QUICK | {"sweeps": sweeps, "training_mu": [0, 1]}
         return thermal(pool(hubbard(ring(4), U=4), beta=1, mu=0, **options), 1, [0.1, 1])
@@ -184,7 +194,7 @@ def test_the_further_sweeps_of_an_ensemble_continue_its_chains_and_count(monkeyp
 
 @pytest.mark.parametrize("chains", [1, 3])
 def test_ensembles_of_unequal_length_share_their_few_replicas(monkeypatch, chains):
-    monkeypatch.setattr(allocation, "rounds", lambda times: np.array([1, 3]))
+    monkeypatch.setattr(allocation, "rounds", lambda parts: np.array([1, 3]))
     options = QUICK | {"chains": chains, "training_mu": [0, 1]}
     points = thermal(pool(hubbard(ring(4), U=4), beta=1, mu=0, **options), 1, [0.2, 0.8])
     assert abs(pulls(points, Trotterised(hubbard(ring(4), U=4), 1, 4))).max() < 4

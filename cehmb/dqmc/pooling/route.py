@@ -13,7 +13,7 @@ from cehmb.dqmc.chain import new_chain
 from cehmb.dqmc.objections import FEWEST_CHAINS, general_notes, unchecked_ergodicity
 from cehmb.dqmc.options import Pooling
 from cehmb.dqmc.pooling.allocation import sample_ensembles
-from cehmb.dqmc.pooling.combine import Combined, combine
+from cehmb.dqmc.pooling.combine import Combined
 from cehmb.dqmc.pooling.expansion import Expansion, anchors
 from cehmb.dqmc.pooling.mixture import mixture_of
 from cehmb.dqmc.pooling.tasks import TrainingChain
@@ -150,7 +150,7 @@ def _sample_step(
         )
         for number, chain in enumerate(chains)
     ]
-    return combine(mixture, sample_ensembles(runner, members, label))
+    return sample_ensembles(runner, members, label)
 
 
 def _sources(
