@@ -80,7 +80,8 @@ def energies(out: Path, held: set[str]) -> Iterator[Comparison]:
         if n in STUDIES["4x4-U8"]["thermal"]["particles"]:
             cases.append(("4x4-U8", n, strong, 5e-6))
     for side, n, energy, error in zip(*known["large"].values(), strict=True):
-        cases.append((f"{side}x{side}-{n}", n, energy, error))
+        name = f"{side}x{side}-{n}"
+        cases += [(study, n, energy, error) for study in (name, f"{name}-default")]
     for study, n, *published in sorted(cases):
         if study in held:
             yield compared(study, f"E({n})", lowest(study, n, out), "energy", *published)
@@ -141,7 +142,7 @@ def main(out: Path) -> int:
         ours = f"{row.value:10.4f} ± {row.error:.4f}"
         theirs = f"{row.reference:10.4f} ± {row.reference_error:.4f}"
         verdict = "" if row.resolved else ", unresolved"
-        print(f"{row.study:<9}{row.quantity:<33}{ours}{theirs}{row.distance:+6.1f}{verdict}")
+        print(f"{row.study:<15}{row.quantity:<33}{ours}{theirs}{row.distance:+6.1f}{verdict}")
     if "4x4-dqmc" in held:
         print("dqmc on 4x4:", *finished("4x4-dqmc", out).outcome.points)
     seconds = {name: round(finished(name, out).seconds) for name in {row.study for row in rows}}
