@@ -101,6 +101,11 @@ def test_a_charge_gap_that_may_close_is_felt_at_a_given_density():
     assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
 
 
+def test_an_exact_floor_is_felt_although_noise_has_lowered_its_rival():
+    (record,) = script.trial([2200033], ["harvest"], None)
+    assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
+
+
 def test_a_sector_that_an_ensemble_barely_holds_is_not_mistaken_for_another():
     """Free electrons: every ensemble has the same say, even where it has 1e-5 of its weight."""
     (record,) = script.trial([1100047], ["dqmc-pooled"], None)

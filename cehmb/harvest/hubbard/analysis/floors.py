@@ -10,6 +10,7 @@ import numpy as np
 
 from cehmb.harvest.hubbard.analysis.sectors import Sector
 from cehmb.harvest.hubbard.reference import Reference
+from cehmb.reduction.sources.tails import FAR
 from cehmb.statistics import jackknife_error
 
 REACH = 3.0
@@ -61,8 +62,9 @@ def floors(reference: Reference, sectors: Sequence[Sector], ground: float) -> Fl
         if sector.charge:
             lowest.append(max(float(own[0]), estimate * holds))
     raised = [_raised(reference, sector, ground) for sector in sectors]
-    # Further sectors compete with the last one, and gain as much as that one may lie higher.
-    slack = raised[-1][0] - sectors[-1].energies[0]
+    # Further sectors compete with the last one, and gain as much as that one may lie higher. A
+    # bound can be exact, so the noise counts too.
+    slack = raised[-1][0] - sectors[-1].energies[0] + FAR * jackknife_error(sectors[-1].rows[1:, 0])
     for charge in range(len(sectors), reference.sites + 1):
         tested = holds and len(sectors) > 2
         estimate = next_floor(reference, lowest, len(sectors) - 1) if tested else 0.0
