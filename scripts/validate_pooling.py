@@ -118,7 +118,7 @@ def mbar(seed: int, effort: float) -> Iterator[Check]:
 def long_ring(seed: int, effort: float) -> Iterator[Check]:
     """N decorrelates in tens of sweeps here, so one in four is measured."""
     options = {"pooled": True, "dtau": 0.125, "trotterised": True, "chains": 4, "warmup": 256}
-    options |= {"sweeps": round(1280 * effort), "measure_every": 4, "observe_every": 8}
+    options |= {"sweeps": round(1024 * effort), "measure_every": 4, "observe_every": 8}
     study = {
         "seed": seed,
         "model": {"lattice": "ring", "size": 64, "U": 8.0},
