@@ -10,6 +10,11 @@ from cehmb.reduction.setting import Setting
 from cehmb.reduction.spectrum import Combination, Group, Spectrum
 
 
+NEAREST, SEARCHED = 4, 32
+"""Conventional: so many levels above a sector's lowest are its rivals, and among so many, the first
+of each spin too. Their averages are a fair sample of what any other would give."""
+
+
 class Crossing(NamedTuple):
     """A rival level, and the levels whose place it takes once it has come down far enough.
 
@@ -32,6 +37,11 @@ class Crossing(NamedTuple):
         return self.rival.particles == self.held[0][1].particles
 
     @property
+    def is_next(self) -> bool:
+        """Whether no level of its own sector lies between the rival and the one that is held."""
+        return self.rival.places.start in (0, self.held[0][1].places.stop)
+
+    @property
     def moves_mu(self) -> bool:
         """Whether μ is solved anew on the way to it."""
         return len(self.held) > 1
@@ -40,7 +50,7 @@ class Crossing(NamedTuple):
 def crossings(spectrum: Spectrum, at: Setting) -> Iterator[Crossing]:
     """Those of the lowest level of H − μN, and at a given density those of the hull too."""
     for lowest, points in _lowest_levels(spectrum, at):
-        rivals = spectrum.lowest(lowest.particles, 2)[1:]
+        rivals = _next_levels(spectrum, lowest.particles)
         if at.ensemble.fixed != "particles":
             rivals += [spectrum.lowest(n, 1)[0] for n in spectrum.numbers if n != lowest.particles]
         for rival in rivals:
@@ -61,6 +71,13 @@ def _lowest_levels(spectrum: Spectrum, at: Setting) -> Iterator[tuple[Group, np.
     return ((level, mask) for level, mask in zip(firsts, masks, strict=True) if mask.any())
 
 
+def _next_levels(spectrum: Spectrum, particles: int | None) -> list[Group]:
+    """The rivals of a sector's lowest level among its own."""
+    found = spectrum.lowest(particles, 1 + SEARCHED)
+    firsts = {level.spin: level for level in reversed(found)}.values()
+    return [level for k, level in enumerate(found[1:]) if k < NEAREST or level in firsts]
+
+
 def _of_hull(spectrum: Spectrum, at: Setting) -> Iterator[Crossing]:
     """A given density mixes the two ends of an edge of the hull of E(N).
 
@@ -73,7 +90,7 @@ def _of_hull(spectrum: Spectrum, at: Setting) -> Iterator[Crossing]:
         if not (points := (a <= targets) & (targets <= b)).any():
             continue
         for end, other in (a, b), (b, a):
-            for rival in spectrum.lowest(end, 2)[1:]:
+            for rival in _next_levels(spectrum, end):
                 yield _crossing(rival, [(1.0, firsts[end])], points & (targets != other))
         for n in sorted(firsts.keys() - {a, b}):
             line = [((b - n) / (b - a), firsts[a]), ((n - a) / (b - a), firsts[b])]

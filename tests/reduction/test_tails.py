@@ -70,6 +70,16 @@ def test_a_crossing_within_a_sector_is_felt_by_its_observables():
     assert row.value == pytest.approx(0) and row.value_error == pytest.approx(1 / 5)
 
 
+@pytest.mark.parametrize("alike", [1, 10])
+def test_a_level_of_another_spin_is_felt_behind_those_that_are_like_the_lowest(alike):
+    spins = np.array([1.0] * (1 + alike) + [0.0])
+    labels = {"spin_z": 0 * spins, "spin_z_squared": spins * (spins + 1) / 3}
+    errors = [0] + [0.001] * alike + [0.01]
+    block = noisy(2, np.linspace(0, 0.04, len(spins)), errors, spin=spins, operators=labels)
+    (point,) = thermal(ReducedModel(2, (block,)), 1e4, particles=2)
+    assert point.spin_susceptibility_error >= point.spin_susceptibility / 5 * (1 - 1e-9) > 0
+
+
 def test_the_peak_of_a_response_is_felt_although_both_sides_of_it_are_flat():
     (canonical,) = thermal(ReducedModel(1, (noisy(1, [0, 0.03], [0, 0.01]),)), 1e4, particles=1)
     assert canonical.specific_heat < 1e-100

@@ -92,6 +92,9 @@ def _on_the_way(at: Setting, crossing: Crossing, near: np.ndarray, shift: float)
     if crossing.moves_mu:
         # The rival has stood in for the errors of three levels, which these do not feel that way.
         change[:, [q.NUMBER, q.MU, q.SLOPE]] = 0
+    if not crossing.is_next:
+        # It counts for what it is, such as a singlet. The next level tells how low any may come.
+        change[:, [q.NUMBER, q.ENERGY, q.MU, q.SLOPE]] = 0
     return change
 
 
