@@ -2,7 +2,7 @@
 
     python scripts/scale_up.py [--most-sites N] [--methods NAME ...] [--keep DIR] [--out DIR]
 
-All of it takes about 45 CPU-minutes, and `--most-sites 10` about three. Each case is a study with a
+All of it takes about 50 CPU-minutes, and `--most-sites 10` about three. Each case is a study with a
 folder of its own, so a second run only adds what is missing. Copy the script, and change the
 cases below. The tables and the figure go to the folder `--out`. With `--keep`, cases that are not
 run are carried over from the tables in that folder.
