@@ -9,7 +9,6 @@ from cehmb.reduction.hull import hull_edges
 from cehmb.reduction.setting import Setting
 from cehmb.reduction.spectrum import Combination, Group, Spectrum
 
-
 NEAREST, SEARCHED = 4, 32
 """Conventional: so many levels above a sector's lowest are its rivals, and among so many, the first
 of each spin too. Their averages are a fair sample of what any other would give."""
