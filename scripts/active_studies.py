@@ -56,7 +56,7 @@ STUDIES: dict[str, dict[str, Any]] = {
     "4x4-dqmc": {
         "model": _square(4),
         "thermal": {"beta": 16, "mu": -1},
-        "dqmc": {"trotterised": True, "sweeps": 130_000},
+        "dqmc": {"trotterised": True, "sweeps": 150_000},
     },
     "6x6-dqmc": {
         "model": _square(6),

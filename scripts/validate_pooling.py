@@ -4,7 +4,7 @@
 
 coverage: over 100 seeds, how often one error holds the exact Trotterised value. Two CPU-minutes.
 mbar: the same samples through pymbar, which must be installed. Seconds.
-ring: the 64-site ring at U = 8, β = 8, for μ from 0 to 4. 30 CPU-minutes. A larger
+ring: the 64-site ring at U = 8, β = 8, for μ from 0 to 4. 26 CPU-minutes. A larger
     --effort extends the saved run.
 square: the μ of three densities on 8×8, beside those of the large lattice. Two CPU-minutes.
 
