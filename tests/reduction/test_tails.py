@@ -80,6 +80,13 @@ def test_a_level_of_another_spin_is_felt_behind_those_that_are_like_the_lowest(a
     assert point.spin_susceptibility_error >= point.spin_susceptibility / 5 * (1 - 1e-9) > 0
 
 
+def test_a_rival_sector_whose_mean_matches_by_chance_is_felt_by_its_lowest_level():
+    held = noisy(0, [0], [0], operators={"mark": np.array([0.5])})
+    rival = noisy(1, [1, 1 + 1e-7], [0.01, 0.01], operators={"mark": np.array([0.0, 1.0])})
+    (row,) = expectations(ReducedModel(1, (held, rival)), 1e4, 0.96)
+    assert row.value == pytest.approx(0.5) and row.value_error == pytest.approx(0.5 / 5)
+
+
 def test_the_peak_of_a_response_is_felt_although_both_sides_of_it_are_flat():
     (canonical,) = thermal(ReducedModel(1, (noisy(1, [0, 0.03], [0, 0.01]),)), 1e4, particles=1)
     assert canonical.specific_heat < 1e-100

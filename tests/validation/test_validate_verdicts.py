@@ -96,8 +96,8 @@ def test_the_active_space_misses_no_slow_excitation_and_no_noisy_level(seed):
     assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
 
 
-@pytest.mark.parametrize("seed", [1900099, 2200212])
-def test_a_charge_gap_that_may_close_and_a_singlet_behind_two_triplets_are_felt(seed):
+@pytest.mark.parametrize("seed", [1900099, 2200212, 2400013])
+def test_a_charge_gap_that_may_close_and_a_singlet_among_triplets_are_felt(seed):
     (record,) = script.trial([seed], ["active"], None)
     assert not record.refusal and record.faults == [] and record.rows["points"][0] >= 1
 

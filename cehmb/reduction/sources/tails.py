@@ -89,6 +89,11 @@ def _on_the_way(at: Setting, crossing: Crossing, near: np.ndarray, shift: float)
     for stop in _stops(at.beta * crossing.distances[near], at.beta * shift):
         peak = _change(at, particles, -stop / at.beta, alone) / PEAK_SEEN
         change[:, RESPONSES] = np.fmax(change, peak)[:, RESPONSES]
+    if alone is None:
+        # A sector's mean may match what is held by chance, where its lowest level's does not.
+        single = _change(at, particles, -shift, crossing.rival)
+        for columns in q.SUSCEPTIBILITY, q.OBSERVED:
+            change[:, columns] = np.fmax(change, single)[:, columns]
     if crossing.moves_mu:
         # The rival has stood in for the errors of three levels, which these do not feel that way.
         change[:, [q.NUMBER, q.MU, q.SLOPE]] = 0
